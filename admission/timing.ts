@@ -1,0 +1,125 @@
+import { formatDuration } from './units.js';
+
+/** The constants of a hardware profile. Every member of a cluster has the same ones. */
+export interface Timing {
+  /** How late a task may run, in microseconds, as all durations here. */
+  readonly du: number;
+  /** Transit plus clock skew. */
+  readonly dc: number;
+  /** Heartbeat period. */
+  readonly dh: number;
+  /** One hop: a frame is sent, arrives and is acted on. */
+  readonly dn: number;
+  /** Least time between an exclusion and the next join. */
+  readonly dr: number;
+  /** Frames that each link may lose in any `df`. */
+  readonly losses: number;
+  /** Bits a second on the slowest link. */
+  readonly linkRate: number;
+  /** Time that a node may spend on best-effort messages in one turn. */
+  readonly hold: number;
+  /** How far a clock's rate may be from true, as a ratio: 1e-4 is 100 ppm. */
+  readonly drift: number;
+  /** Switches on the longest path between two nodes. */
+  readonly switches: number;
+  /** Processor time to send or to receive one full frame, authentication included. */
+  readonly frameCost: number;
+}
+
+export type TimingInput = Pick<Timing, 'du' | 'dc' | 'dh'> & Partial<Timing>;
+
+/** A profile that cannot be kept. The message names the rule and the nearest legal value. */
+export class TimingError extends Error {
+  constructor(
+    readonly field: keyof Timing,
+    message: string,
+  ) {
+    super(message);
+    this.name = 'TimingError';
+  }
+}
+
+interface Range {
+  readonly least: number;
+  readonly most: number;
+  readonly whole: boolean;
+  readonly show: (value: number) => string;
+}
+
+const duration = (least: number, most: number): Range => ({
+  least,
+  most,
+  whole: true,
+  show: formatDuration,
+});
+
+const RANGES: Record<keyof Timing, Range> = {
+  du: duration(10, 60e6),
+  dc: duration(10, 60e6),
+  dh: duration(11, 120e6),
+  dn: duration(21, 180e6),
+  dr: duration(22, 3600e6),
+  losses: { least: 0, most: 7, whole: true, show: String },
+  linkRate: { least: 1e6, most: 1e12, whole: true, show: (rate) => `${rate / 1e6}Mbit/s` },
+  hold: duration(1, 1e6),
+  drift: { least: 0, most: 1e-3, whole: false, show: (d) => `${+(d * 1e6).toFixed(3)}ppm` },
+  switches: { least: 0, most: 32, whole: true, show: String },
+  frameCost: duration(0, 10_000),
+};
+
+export const TIMING_FIELDS = Object.keys(RANGES) as readonly (keyof Timing)[];
+
+export function formatTimingField(field: keyof Timing, value: number): string {
+  return RANGES[field].show(value);
+}
+
+/** Fills in the defaults and checks every constraint. */
+export function resolveTiming(input: TimingInput): Timing {
+  const { du, dc, dh } = input;
+  const timing: Timing = {
+    du,
+    dc,
+    dh,
+    dn: input.dn ?? dc + du + 1,
+    dr: input.dr ?? dh + du + 1,
+    losses: input.losses ?? 2,
+    linkRate: input.linkRate ?? 1e9,
+    hold: input.hold ?? Math.min(1000, Math.ceil(du / 4)),
+    drift: input.drift ?? 1e-4,
+    switches: input.switches ?? 1,
+    frameCost: input.frameCost ?? 10,
+  };
+  for (const field of TIMING_FIELDS) checkRange(field, timing[field]);
+  checkAbove(timing, 'dh', 'du', du);
+  checkAbove(timing, 'dn', 'dc + du', dc + du);
+  checkAbove(timing, 'dr', 'dh + du', dh + du);
+  // Timers fire early by the drift margin. That comes out of du, which must keep a half.
+  checkAbove(timing, 'du', '8·drift·(dh + du + dn)', 2 * driftMargin(timing));
+  return timing;
+}
+
+/** How far two nodes' timers can part between one heartbeat and the verdict on the next. */
+export function driftMargin({ drift, dh, du, dn }: Timing): number {
+  return 4 * drift * (dh + du + dn);
+}
+
+function checkRange(field: keyof Timing, value: number): void {
+  const { least, most, whole, show } = RANGES[field];
+  if (value >= least && value <= most && (!whole || Number.isInteger(value))) return;
+  const nearest = Math.min(most, Math.max(least, whole ? Math.round(value) : value)) || least;
+  throw new TimingError(
+    field,
+    `${field} = ${show(value)} breaks ${show(least)} <= ${field} <= ${show(most)}` +
+      `${whole ? ' (in whole steps)' : ''}: the nearest legal ${field} is ${show(nearest)}`,
+  );
+}
+
+function checkAbove(timing: Timing, field: keyof Timing, formula: string, floor: number): void {
+  if (timing[field] > floor) return;
+  throw new TimingError(
+    field,
+    `${field} = ${formatDuration(timing[field])} breaks ${field} > ${formula} ` +
+      `(${formatDuration(floor)}): the nearest legal ${field} is ` +
+      formatDuration(Math.floor(floor) + 1),
+  );
+}

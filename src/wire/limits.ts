@@ -1,0 +1,13 @@
+export const WIRE_VERSION = 1;
+
+/** What UDP carries in one Ethernet frame. Both transports use it, so their bounds are equal. */
+export const MAX_FRAME_BYTES = 1472;
+export const TAG_BYTES = 16;
+
+export const MAX_MESSAGE_BYTES = 1 << 20;
+export const MAX_NODE_ID = 65_535;
+/** A status lists every peer, and must fit one frame. */
+export const MAX_NODES = 256;
+export const MAX_CLUSTER_NAME_BYTES = 64;
+export const MAX_VOTERS = 64;
+export const MAX_NETWORKS = 2;
