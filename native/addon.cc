@@ -1,0 +1,71 @@
+// The addon's entry point. Each thread that loads it gets exports of its own.
+#include <memory>
+
+#include "binding.h"
+#include "clock.h"
+#include "hmac.h"
+#include "interface.h"
+#include "port.h"
+#include "realtime.h"
+
+namespace rtcast {
+namespace {
+
+void defineClock(Napi::Object exports, const char* name, clockid_t clock) {
+  define(exports, name, [clock](Call info) -> Napi::Value {
+    return Napi::Number::New(info.Env(), toUs(readClockNs(clock)));
+  });
+}
+
+Napi::Value listInterfaces(Call info) {
+  Napi::Array names = Napi::Array::New(info.Env());
+  for (const std::string& name : interfaceNames()) names.Set(names.Length(), name);
+  return names;
+}
+
+Napi::Value createSigner(Call call) {
+  if (!Hmac::available()) return call.Env().Undefined();
+  const uint8_t* const key = bytesOf(call[0], 1);
+  const auto hmac = std::make_shared<Hmac>(key, call[0].As<Napi::Uint8Array>().ByteLength());
+
+  Napi::Object signer = Napi::Object::New(call.Env());
+  define(signer, "sign", [hmac](Call info) {
+    const uint64_t length = toUint(info[1]);
+    hmac->sign(bytesOf(info[0], length + kTagBytes), length);
+  });
+  define(signer, "verify", [hmac](Call info) -> Napi::Value {
+    const uint64_t offset = toUint(info[1]);
+    const uint64_t length = toUint(info[2]);
+    const uint8_t* const bytes = bytesOf(info[0], offset + length + kTagBytes);
+    return Napi::Boolean::New(info.Env(), hmac->verify(bytes + offset, length));
+  });
+  return signer;
+}
+
+Napi::Object initialize(Napi::Env, Napi::Object exports) {
+  exports.Set("batchFrames", kBatchFrames);
+  exports.Set("slotBytes", kSlotBytes);
+  exports.Set("linksChanged", kLinksChanged);
+
+  defineClock(exports, "now", CLOCK_MONOTONIC);
+  defineClock(exports, "wall", CLOCK_REALTIME);
+  defineClock(exports, "threadCpuTime", CLOCK_THREAD_CPUTIME_ID);
+
+  define(exports, "adoptThread",
+         [](Call info) { adoptThread(info[0].As<Napi::String>().Utf8Value().c_str()); });
+  define(exports, "setPriority", [](Call info) { setPriority(toUint(info[0])); });
+  define(exports, "pinToCpu", [](Call info) { pinToCpu(toUint(info[0])); });
+  define(exports, "lockCode", [](Call) { lockCode(); });
+  define(exports, "sleep", [](Call info) { sleepFor(toDouble(info[0])); });
+
+  define(exports, "listInterfaces", listInterfaces);
+  define(exports, "createSigner", createSigner);
+  define(exports, "openSignals", openSignals);
+  define(exports, "openPort", openPort);
+  return exports;
+}
+
+NODE_API_MODULE(rtcast, initialize)
+
+}  // namespace
+}  // namespace rtcast

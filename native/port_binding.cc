@@ -1,0 +1,126 @@
+// The port, as JavaScript sees it.
+#include <optional>
+#include <vector>
+
+#include "binding.h"
+#include "port.h"
+
+namespace rtcast {
+namespace {
+
+// The methods share this, so a port that is never closed is freed with them, or with its thread.
+struct Holder {
+  Port& port() {
+    if (!open) throw std::logic_error("the port is closed");
+    return *open;
+  }
+
+  std::vector<Napi::Reference<Napi::Value>> arrays;
+  std::unique_ptr<Port> open;
+};
+
+const char* nameOf(LinkState state) {
+  switch (state) {
+    case LinkState::kUp:
+      return "up";
+    case LinkState::kMissing:
+      return "missing";
+    case LinkState::kNotEthernet:
+      return "not_ethernet";
+    case LinkState::kMtuTooSmall:
+      return "mtu_too_small";
+    case LinkState::kRefused:
+      return "refused";
+    case LinkState::kDown:
+      return "down";
+    case LinkState::kNoCarrier:
+      return "no_carrier";
+    case LinkState::kNoAddress:
+      return "no_address";
+  }
+  throw std::logic_error("unknown link state");
+}
+
+std::optional<int> optionalUpTo(Napi::Object options, const char* name, uint32_t most) {
+  const Napi::Value value = options.Get(name);
+  if (value.IsUndefined()) return std::nullopt;
+  if (toUint(value) > most) throw std::out_of_range(std::string(name) + " is out of range");
+  return toUint(value);
+}
+
+Networks openNetworks(Napi::Object options) {
+  const TransportOptions marking{optionalUpTo(options, "vlan", 4094),
+                                 optionalUpTo(options, "vlanPriority", 7),
+                                 optionalUpTo(options, "dscp", 63)};
+  const bool ethernet = options.Get("transport").As<Napi::String>().Utf8Value() == "ethernet";
+  const int bufferBytes = options.Get("bufferBytes").As<Napi::Number>().Int32Value();
+  const auto names = options.Get("interfaces").As<Napi::Array>();
+  const uint32_t count = names.Length();
+  if (count < 1 || count > kMaxNetworks) throw std::out_of_range("expected one or two interfaces");
+
+  Networks networks;
+  for (uint32_t index = 0; index < count; index++) {
+    networks.push_back(std::make_unique<Network>(
+        names.Get(index).As<Napi::String>().Utf8Value(),
+        ethernet ? openEthernet(marking) : openUdp(marking), marking, bufferBytes));
+  }
+  return networks;
+}
+
+Results holdResults(Napi::Object arrays, Holder& holder) {
+  const auto hold = [&](const char* name) {
+    const Napi::Value array = arrays.Get(name);
+    holder.arrays.push_back(Napi::Persistent(array));
+    return array;
+  };
+  double* const losses = elementsOf<double>(hold("losses"), napi_float64_array, 2);
+  return {bytesOf(hold("bytes"), kBatchFrames * kSlotBytes),
+          elementsOf<int32_t>(hold("spans"), napi_int32_array, 2 * kBatchFrames),
+          elementsOf<double>(hold("arrivalsUs"), napi_float64_array, kBatchFrames), &losses[0],
+          &losses[1]};
+}
+
+Napi::Value describeLink(Napi::Env env, const Network& network) {
+  Napi::Object link = Napi::Object::New(env);
+  link.Set("state", nameOf(network.state()));
+  link.Set("address", network.transport().ownAddress());
+  link.Set("mtu", network.mtu());
+  link.Set("leastMtu", network.transport().leastMtu());
+  link.Set("receiveBufferBytes", network.receiveBufferBytes());
+  return link;
+}
+
+}  // namespace
+
+Napi::Value openPort(Call call) {
+  const auto options = call[0].As<Napi::Object>();
+  auto signals = Signals::find(toUint(options.Get("signals")));
+  if (!signals) throw std::invalid_argument("the signals are closed");
+  const auto holder = std::make_shared<Holder>();
+  const Results results = holdResults(call[1].As<Napi::Object>(), *holder);
+  holder->open = std::make_unique<Port>(std::move(signals), openNetworks(options), results);
+
+  Napi::Object object = Napi::Object::New(call.Env());
+  define(object, "wait", [holder](Call info) -> Napi::Value {
+    return Napi::Number::New(info.Env(), holder->port().wait(toDouble(info[0])));
+  });
+  define(object, "receive", [holder](Call info) -> Napi::Value {
+    return Napi::Number::New(info.Env(), holder->port().receive(toUint(info[0])));
+  });
+  define(object, "sourceAddress", [holder](Call info) -> Napi::Value {
+    return Napi::String::New(info.Env(), holder->port().sourceAddress(toUint(info[0])));
+  });
+  define(object, "queue", [holder](Call info) {
+    const uint32_t length = toUint(info[1]);
+    holder->port().queue(bytesOf(info[0], length), length, toUint(info[2]));
+  });
+  define(object, "flush", [holder](Call) { holder->port().flush(); });
+  define(object, "ringDoorbell", [holder](Call) { holder->port().ringDoorbell(); });
+  define(object, "link", [holder](Call info) {
+    return describeLink(info.Env(), holder->port().network(toUint(info[0])));
+  });
+  define(object, "close", [holder](Call) { holder->open.reset(); });
+  return object;
+}
+
+}  // namespace rtcast

@@ -1,0 +1,66 @@
+#include "realtime.h"
+
+#include <link.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+#include <algorithm>
+
+#include "clock.h"
+#include "system.h"
+
+namespace rtcast {
+namespace {
+
+constexpr double kMaxSleepUs = 100'000;
+
+int lockReadOnlySegments(dl_phdr_info* object, size_t, void*) {
+  for (int index = 0; index < object->dlpi_phnum; index++) {
+    const auto& segment = object->dlpi_phdr[index];
+    if (segment.p_type != PT_LOAD || (segment.p_flags & PF_W)) continue;
+    const auto* const start = reinterpret_cast<const void*>(object->dlpi_addr + segment.p_vaddr);
+    if (mlock2(start, segment.p_memsz, MLOCK_ONFAULT) < 0) return errno;
+  }
+  return 0;
+}
+
+}  // namespace
+
+void adoptThread(const char* name) {
+  prctl(PR_SET_NAME, name);
+  // Zero would restore the default of 50 microseconds.
+  prctl(PR_SET_TIMERSLACK, 1UL);
+}
+
+void setPriority(int priority) {
+  sched_param parameters{};
+  parameters.sched_priority = priority;
+  const int policy = (priority > 0 ? SCHED_FIFO : SCHED_OTHER) | SCHED_RESET_ON_FORK;
+  // The system call acts on one thread. For that reason musl's wrapper refuses to make it.
+  check(syscall(SYS_sched_setscheduler, 0, policy, &parameters), "sched_setscheduler");
+}
+
+void pinToCpu(unsigned cpu) {
+  cpu_set_t cpus;
+  CPU_ZERO(&cpus);
+  if (cpu < CPU_SETSIZE) CPU_SET(cpu, &cpus);
+  check(sched_setaffinity(0, sizeof cpus, &cpus), "sched_setaffinity");
+}
+
+// Not mlockall, even with MCL_ONFAULT: V8 returns heap pages with madvise, which fails on locked
+// memory, and then aborts the process. Code is what the kernel evicts under memory pressure; the
+// heap can only go to swap. No later allocation is locked, so none can fail for RLIMIT_MEMLOCK.
+void lockCode() {
+  const int error = dl_iterate_phdr(lockReadOnlySegments, nullptr);
+  if (error != 0) throw std::system_error(error, std::generic_category(), "mlock2");
+}
+
+void sleepFor(double durationUs) {
+  if (!(durationUs > 0)) return;
+  const timespec duration = toTimespec(std::min(durationUs, kMaxSleepUs) * 1e3);
+  clock_nanosleep(CLOCK_MONOTONIC, 0, &duration, nullptr);
+}
+
+}  // namespace rtcast
