@@ -1,0 +1,31 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const POLL_MS = 20;
+const PATIENCE_MS = 20_000;
+
+/** Wall time in microseconds, as in the events' `wall`. */
+export function wallNow(): number {
+  return (performance.timeOrigin + performance.now()) * 1000;
+}
+
+/** Waits until `probe` gives something truthy, and returns that. */
+export async function until<T>(
+  what: string | (() => string),
+  probe: () => T | Promise<T>,
+  patienceMs = PATIENCE_MS,
+): Promise<NonNullable<T>> {
+  const giveUpAt = performance.now() + patienceMs;
+  for (;;) {
+    const result = await probe();
+    if (result) return result;
+    if (performance.now() > giveUpAt) {
+      throw new Error(`waited in vain until ${typeof what === 'string' ? what : what()}`);
+    }
+    await sleep(POLL_MS);
+  }
+}
+
+/** Lets a fault last for a set time. Outcomes are waited for with `until`. */
+export function holdFor(microseconds: number): Promise<void> {
+  return sleep(microseconds / 1000);
+}
