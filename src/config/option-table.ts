@@ -1,0 +1,214 @@
+import { isAbsolute, join } from 'node:path';
+import { MAX_CLUSTER_NAME_BYTES, MAX_NETWORKS, MAX_NODE_ID } from '../wire/limits.js';
+import { MAX_NODES, MAX_VOTERS } from '../wire/limits.js';
+import { BadValue, show } from './bad-value.js';
+import { DEFAULT_PROFILE, readProfile } from './profile.js';
+import type { ProfileFields } from './profile.js';
+import { DURATION, parseQuantity, parseWholeNumber } from './quantities.js';
+import type { Duration } from './quantities.js';
+import type { Source } from './source.js';
+import { suggest } from './suggest.js';
+
+/** The options of `join()`. Each but `signal` is also a flag of `rtcast run`. */
+export interface JoinOptions {
+  /** From 1 to 65535, and unique in the cluster. Required, here or in `config`. */
+  readonly id?: number;
+  /** One network interface, or two to send every frame on both. Default `lo`. */
+  readonly interface?: string | readonly string[];
+  /** Default `udp`. Raw Ethernet needs `CAP_NET_RAW`. */
+  readonly transport?: 'udp' | 'ethernet';
+  /** Default `rtcast`. */
+  readonly cluster?: string;
+  /** A shipped name, a TOML file, or the fields themselves. Default `generic`. */
+  readonly profile?: string | ProfileFields;
+  /** A TOML file with these options as keys. Options given here override it. */
+  readonly config?: string;
+  /** A view with a majority of these nodes is primary. */
+  readonly voters?: readonly number[];
+  /** A file from `rtcast keygen`, to authenticate every frame with. */
+  readonly keyFile?: string;
+  /** Resolve only once these nodes are members. */
+  readonly waitFor?: readonly number[];
+  /** Aborts the join. It has no effect once `join()` has resolved. */
+  readonly signal?: AbortSignal;
+  /** The protocol thread's `SCHED_FIFO` priority. Default 50. */
+  readonly priority?: number;
+  /** The processor to pin the protocol thread to. */
+  readonly cpu?: number;
+  /** Refuse to start without real-time priority. */
+  readonly strict?: boolean;
+  /** Wait for an interface that does not exist yet. */
+  readonly waitForInterface?: boolean;
+  /** How long the application may leave its delivery queue full. Default `10s`. */
+  readonly blockedLimit?: Duration;
+  /** Whether an excluded node joins again (the default) or stops. */
+  readonly onExclusion?: 'rejoin' | 'exit';
+  /** The VLAN id of raw Ethernet frames. */
+  readonly vlan?: number;
+  /** The VLAN priority of raw Ethernet frames. */
+  readonly vlanPriority?: number;
+  /** The DSCP of UDP datagrams. */
+  readonly dscp?: number;
+}
+
+export interface OptionSpec {
+  /** What stands for the flag's value in the help. A switch has none. */
+  readonly argument?: string;
+  /** Whether the flag may be given several times, to make a list. */
+  readonly repeats?: boolean;
+  readonly help: string;
+  /** As a user would write it. */
+  readonly default?: unknown;
+  parse(value: unknown, source: Source): unknown;
+}
+
+const MAX_CPU = 1023;
+const MAX_INTERFACE_NAME_BYTES = 15;
+const BLOCKED_LIMIT_US = { least: 1000, most: 3600e6 };
+
+/** The one list of options: `join()`, the configuration file and the flags are made from it. */
+export const OPTIONS = {
+  id: { argument: 'N', help: `this node's id, 1 to ${MAX_NODE_ID}`, parse: whole(1, MAX_NODE_ID) },
+  interface: {
+    argument: 'IF',
+    repeats: true,
+    help: 'network interface; give it twice to use two networks at once',
+    default: 'lo',
+    parse: parseInterfaces,
+  },
+  transport: {
+    argument: 'T',
+    help: 'udp or ethernet',
+    default: 'udp',
+    parse: oneOf('udp', 'ethernet'),
+  },
+  cluster: { argument: 'NAME', help: 'cluster name', default: 'rtcast', parse: parseClusterName },
+  profile: {
+    argument: 'P',
+    help: 'hardware profile: a shipped name or a TOML file',
+    default: DEFAULT_PROFILE,
+    parse: (_: unknown, source: Source) => readProfile(source, 'profile'),
+  },
+  config: { argument: 'FILE', help: 'TOML file of options; flags override it', parse: parsePath },
+  voters: {
+    argument: 'IDS',
+    help: 'ids such as 1,2,3; a view with a majority of them is primary',
+    parse: nodeIds(MAX_VOTERS),
+  },
+  keyFile: { argument: 'FILE', help: 'authenticate frames with these keys', parse: parsePath },
+  waitFor: {
+    argument: 'IDS',
+    help: 'read no input until these nodes are members',
+    parse: nodeIds(MAX_NODES),
+  },
+  priority: {
+    argument: 'N',
+    help: 'real-time priority, 1 to 99',
+    default: 50,
+    parse: whole(1, 99),
+  },
+  cpu: { argument: 'N', help: 'pin the protocol to this processor', parse: whole(0, MAX_CPU) },
+  strict: {
+    help: 'refuse to start without real-time priority',
+    default: false,
+    parse: parseSwitch,
+  },
+  waitForInterface: {
+    help: 'wait for an interface that does not exist yet',
+    default: false,
+    parse: parseSwitch,
+  },
+  blockedLimit: {
+    argument: 'D',
+    help: 'leave when messages have gone unread for this long',
+    default: '10s',
+    parse: parseBlockedLimit,
+  },
+  onExclusion: {
+    argument: 'WHAT',
+    help: 'rejoin or exit',
+    default: 'rejoin',
+    parse: oneOf('rejoin', 'exit'),
+  },
+  vlan: { argument: 'N', help: 'VLAN id, for ethernet', parse: whole(0, 4094) },
+  vlanPriority: { argument: 'N', help: 'VLAN priority, 0 to 7, for ethernet', parse: whole(0, 7) },
+  dscp: { argument: 'N', help: 'DSCP, 0 to 63, for udp', parse: whole(0, 63) },
+} satisfies Record<Exclude<keyof JoinOptions, 'signal'>, OptionSpec>;
+
+export function flagOf(option: string): string {
+  return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+function whole(least: number, most: number): (value: unknown) => number {
+  return (value) => parseWholeNumber(value, least, most);
+}
+
+function oneOf<Word extends string>(...words: Word[]): (value: unknown) => Word {
+  return (value) => {
+    if (words.includes(value as Word)) return value as Word;
+    const remedy = suggest(typeof value === 'string' ? value : '', words);
+    throw new BadValue(`${show(value)} is not known; ${remedy}`);
+  };
+}
+
+function nodeIds(most: number): (value: unknown) => number[] {
+  return (value) => {
+    const list = typeof value === 'string' ? value.split(',') : value;
+    if (!Array.isArray(list)) throw new BadValue(`${show(value)} is not a list such as [1, 2, 3]`);
+    if (list.length > most) throw new BadValue(`${list.length} ids are over the limit of ${most}`);
+    const ids = Array.from(list, whole(1, MAX_NODE_ID)).sort((a, b) => a - b);
+    refuseRepeats(ids);
+    return ids;
+  };
+}
+
+function refuseRepeats(items: readonly unknown[]): void {
+  const repeated = items.find((item, index) => items.indexOf(item) < index);
+  if (repeated !== undefined) throw new BadValue(`${show(repeated)} is given twice`);
+}
+
+function parseText(value: unknown): string {
+  if (typeof value !== 'string') throw new BadValue(`${show(value)} is not text in quotes`);
+  if (value === '') throw new BadValue('it is empty');
+  if (/[\p{Cc}\p{Cs}]/u.test(value)) throw new BadValue(`${show(value)} holds a control character`);
+  return value;
+}
+
+function parseSwitch(value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new BadValue(`${show(value)} is neither true nor false (without quotes)`);
+}
+
+function parsePath(value: unknown, { directory }: Source): string {
+  const path = parseText(value);
+  return isAbsolute(path) ? path : join(directory, path);
+}
+
+function parseClusterName(value: unknown): string {
+  // Editors compose accents in two ways, and names that look the same must be the same.
+  const name = parseText(value).normalize();
+  if (name !== name.trim()) throw new BadValue(`${show(name)} starts or ends with a space`);
+  if (Buffer.byteLength(name) <= MAX_CLUSTER_NAME_BYTES) return name;
+  throw new BadValue(`${show(name)} is longer than ${MAX_CLUSTER_NAME_BYTES} bytes`);
+}
+
+function parseInterfaces(value: unknown): string[] {
+  const names = Array.from(Array.isArray(value) ? value : [value], parseText);
+  if (names.length < 1 || names.length > MAX_NETWORKS) {
+    throw new BadValue(`${names.length} interfaces are given; give one or two`);
+  }
+  for (const name of names) {
+    if (Buffer.byteLength(name) > MAX_INTERFACE_NAME_BYTES || /[\s/]/.test(name)) {
+      throw new BadValue(`${show(name)} cannot be an interface's name; "ip link" lists them`);
+    }
+  }
+  refuseRepeats(names);
+  return names;
+}
+
+function parseBlockedLimit(value: unknown, { bareNumbers }: Source): number {
+  const us = parseQuantity(DURATION, value, bareNumbers);
+  if (us >= BLOCKED_LIMIT_US.least && us <= BLOCKED_LIMIT_US.most) return us;
+  const hint = typeof value === 'number' ? ' (a number counts microseconds)' : '';
+  throw new BadValue(`${show(value)} is not from 1ms to 3600s${hint}`);
+}

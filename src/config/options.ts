@@ -1,0 +1,62 @@
+import { RtcastError } from '../errors.js';
+import { flagOf, OPTIONS } from './option-table.js';
+import type { OptionSpec } from './option-table.js';
+import { programSource, readKey, refuseUnknownKeys } from './source.js';
+import type { Source } from './source.js';
+import { readTomlFile } from './toml-file.js';
+
+type Table = typeof OPTIONS;
+type Name = keyof Table;
+
+/** Every option, checked, with the configuration file and the defaults filled in. */
+export type Options = {
+  readonly [N in Name]:
+    ReturnType<Table[N]['parse']> | (Table[N] extends { default: unknown } ? never : undefined);
+} & { readonly id: number };
+
+const NAMES = Object.keys(OPTIONS) as Name[];
+const SPECS: Record<Name, OptionSpec> = OPTIONS;
+const TRANSPORT_OF = { vlan: 'ethernet', vlanPriority: 'ethernet', dscp: 'udp' } as const;
+
+/** The values of command-line flags, by their names in camel case. */
+export function flagSource(values: object): Source {
+  return { ...programSource(values), bareNumbers: false, where: flagOf };
+}
+
+/** Takes each option from `given`, else from its configuration file, else from the defaults. */
+export function resolveOptions(given: Source): Options {
+  refuseUnknownKeys(given, NAMES);
+  const defaults = programSource(Object.fromEntries(NAMES.map((n) => [n, SPECS[n].default])));
+  const sources = [given, ...configFileOf(given), defaults];
+  const sourceOf = (name: Name): Source | undefined =>
+    sources.find(({ values }) => values[name] !== undefined);
+
+  const values: Partial<Record<Name, unknown>> = {};
+  for (const name of NAMES) {
+    const source = sourceOf(name);
+    if (source) values[name] = readKey(source, name, (value) => SPECS[name].parse(value, source));
+  }
+  if (values.id === undefined) {
+    const remedy = 'give each node its own, from 1 to 65535';
+    throw new RtcastError(given.code, `${given.where('id')} is missing: ${remedy}`);
+  }
+  for (const [name, transport] of Object.entries(TRANSPORT_OF)) {
+    const source = sourceOf(name as Name);
+    if (source && values.transport !== transport) {
+      const why = `it needs the transport ${transport}, not ${values.transport}`;
+      throw new RtcastError(source.code, `${source.where(name)}: ${why}`);
+    }
+  }
+  return values as Options;
+}
+
+function configFileOf(given: Source): Source[] {
+  if (given.values.config === undefined) return [];
+  const path = readKey(given, 'config', (value) => OPTIONS.config.parse(value, given));
+  const file = readTomlFile(path, 'configuration file', 'bad_config');
+  refuseUnknownKeys(
+    file,
+    NAMES.filter((name) => name !== 'config'),
+  );
+  return [file];
+}
