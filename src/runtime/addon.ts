@@ -1,0 +1,126 @@
+import { createRequire } from 'node:module';
+import { RtcastError } from '../errors.js';
+import type { Authenticator } from '../protocol/host.js';
+import { ADDON_PATH } from './paths.js';
+
+export type LinkState =
+  | 'up'
+  | 'missing'
+  | 'not_ethernet'
+  | 'mtu_too_small'
+  | 'refused'
+  | 'down'
+  | 'no_carrier'
+  | 'no_address';
+
+export interface LinkStatus {
+  readonly state: LinkState;
+  /** A MAC address, or an IPv4 address and a port. */
+  readonly address: string;
+  readonly mtu: number;
+  readonly leastMtu: number;
+  readonly receiveBufferBytes: number;
+}
+
+/** The application's end of the two wake-ups. It keeps the event loop alive until closed. */
+export interface Signals {
+  /** What another thread gives to `openPort`. */
+  readonly id: number;
+  wake(): void;
+  close(): void;
+}
+
+export interface PortOptions {
+  readonly signals: number;
+  readonly transport: 'udp' | 'ethernet';
+  readonly interfaces: readonly string[];
+  /** The size to ask for, for each socket buffer. */
+  readonly bufferBytes: number;
+  readonly vlan?: number;
+  readonly vlanPriority?: number;
+  readonly dscp?: number;
+}
+
+/** Where a port writes its results, so that no call has to allocate. */
+export interface PortMemory {
+  /** `batchFrames` slots of `slotBytes` each. */
+  readonly bytes: Uint8Array;
+  /** For each frame, the offset of its payload in `bytes` and its length; 0 for one to skip. */
+  readonly spans: Int32Array;
+  /** For each frame, when the kernel received it, in monotonic microseconds. */
+  readonly arrivalsUs: Float64Array;
+  /** Two running totals: frames dropped at a full socket, and frames that could not be sent. */
+  readonly losses: Float64Array;
+}
+
+/** The sockets of one node. They follow their interfaces by themselves. */
+export interface Port {
+  /**
+   * Blocks until the deadline, a frame, a wake-up or a change of a link, and at most 100 ms.
+   * Bit n of the result says that network n may have frames; see also `linksChanged`.
+   */
+  wait(deadlineUs: number): number;
+  /** Reads up to `batchFrames` frames into the port's memory, and returns how many. */
+  receive(network: number): number;
+  sourceAddress(frameOfLastBatch: number): string;
+  queue(frame: Uint8Array, length: number, copies: number): void;
+  flush(): void;
+  ringDoorbell(): void;
+  link(network: number): LinkStatus;
+  close(): void;
+}
+
+/** Times are in microseconds. A failed system call throws an Error with a positive `errno`. */
+export interface Addon {
+  readonly batchFrames: number;
+  readonly slotBytes: number;
+  /** A bit in the result of `Port.wait`. */
+  readonly linksChanged: number;
+
+  /** On the same base as `process.hrtime`. */
+  now(): number;
+  wall(): number;
+  threadCpuTime(): number;
+
+  /** Names the calling thread and takes the slack off its timers. */
+  adoptThread(name: string): void;
+  /** SCHED_FIFO for the calling thread alone, or ordinary scheduling at 0. */
+  setPriority(priority: number): void;
+  pinToCpu(cpu: number): void;
+  /** Keeps the process's code in memory once it has been used. */
+  lockCode(): void;
+  /** Blocks the calling thread, for at most 100 ms. */
+  sleep(durationUs: number): void;
+
+  listInterfaces(): string[];
+  /** Undefined in a Node.js that hides its OpenSSL. */
+  createSigner(key: Uint8Array): Authenticator | undefined;
+  openSignals(onDoorbell: () => void): Signals;
+  openPort(options: PortOptions, memory: PortMemory): Port;
+}
+
+/** Not done on import, so that commands which open no socket work without the addon. */
+export function loadAddon(): Addon {
+  try {
+    return createRequire(import.meta.url)(ADDON_PATH) as Addon;
+  } catch (cause) {
+    const why = (cause as Error).message.split('\n')[0];
+    const remedy = "run 'npm run build' in rtcast's folder";
+    throw new RtcastError('no_addon', `the native addon did not load (${why}): ${remedy}`, {
+      cause,
+    });
+  }
+}
+
+export function createPortMemory({ batchFrames, slotBytes }: Addon): PortMemory {
+  return {
+    bytes: new Uint8Array(batchFrames * slotBytes),
+    spans: new Int32Array(2 * batchFrames),
+    arrivalsUs: new Float64Array(batchFrames),
+    losses: new Float64Array(2),
+  };
+}
+
+export function errnoOf(error: unknown): number | undefined {
+  return (error as { errno?: number }).errno;
+}

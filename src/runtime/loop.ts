@@ -1,0 +1,45 @@
+import type { CoreShare } from './core-share.js';
+import type { FrameReceiver, SocketHost } from './socket-host.js';
+
+/** The part of the engine that the loop drives. */
+export interface Stepper {
+  readonly stopped: boolean;
+  begin(): void;
+  /** Returns when the next step is due. */
+  finish(backlog: boolean): number;
+  takeDoorbell(): boolean;
+}
+
+export interface LoopParts {
+  readonly engine: Stepper;
+  readonly receiver: FrameReceiver;
+  readonly host: SocketHost;
+  readonly counters: Float64Array;
+  /** Only a real-time thread needs one: the kernel shares the core fairly among the rest. */
+  readonly coreShare: CoreShare | undefined;
+  /** Called inside each step with the result of the wait before it. False ends the loop. */
+  attend(events: number): boolean;
+}
+
+const EVERYTHING = ~0;
+
+/** Steps the engine until it stops. This is all that the protocol thread does once it runs. */
+export function runLoop({ engine, receiver, host, counters, coreShare, attend }: LoopParts): void {
+  const { port } = host;
+  let events = EVERYTHING;
+  let wakeAtUs = 0;
+  for (;;) {
+    engine.begin();
+    if (!attend(events)) return;
+    // The thread may have been held up since the wait found a socket empty. That must not count
+    // against a peer, so every socket is read whenever a task is due.
+    const backlog = host.read(host.now() >= wakeAtUs ? EVERYTHING : events, receiver);
+    wakeAtUs = engine.finish(backlog);
+    host.flush();
+    host.publishLosses(counters);
+    if (engine.takeDoorbell()) port.ringDoorbell();
+    if (engine.stopped) return;
+    coreShare?.restIfOwed();
+    events = port.wait(backlog ? 0 : wakeAtUs);
+  }
+}

@@ -1,0 +1,42 @@
+import type { ChannelMemory } from '../channel/channel.js';
+import type { Settings } from '../protocol/host.js';
+
+export interface RuntimeOptions {
+  readonly transport: 'udp' | 'ethernet';
+  /** The first signs, and any verifies. With none, frames are not authenticated. */
+  readonly keys: readonly Uint8Array[];
+  /** SCHED_FIFO priority from 1 to 99, or 0 for none. */
+  readonly priority: number;
+  /** The one processor that the protocol thread may run on. */
+  readonly cpu?: number;
+  /** Refuses to start without real-time priority. */
+  readonly strict: boolean;
+  /** Starts although an interface does not exist yet. */
+  readonly waitForInterface: boolean;
+  readonly vlan?: number;
+  readonly vlanPriority?: number;
+  readonly dscp?: number;
+}
+
+/** What the protocol thread is started with. */
+export interface ThreadSetup {
+  readonly settings: Settings;
+  readonly options: RuntimeOptions;
+  readonly memory: ChannelMemory;
+  readonly signals: number;
+  /** How many commands were posted. The thread has no event loop, so it watches this instead. */
+  readonly commandCount: Int32Array;
+}
+
+export type ThreadCommand =
+  { readonly kind: 'stop' } | { readonly kind: 'keys'; readonly keys: readonly Uint8Array[] };
+
+/** The one message that the protocol thread posts. */
+export type StartReport =
+  | { readonly kind: 'started'; readonly realtime: boolean }
+  | { readonly kind: 'refused'; readonly code: string; readonly message: string };
+
+export interface Warning {
+  readonly code: string;
+  readonly message: string;
+}

@@ -1,0 +1,61 @@
+import { RtcastError } from '../errors.js';
+import type { Addon } from './addon.js';
+import type { RuntimeOptions, Warning } from './messages.js';
+
+export interface Scheduling {
+  readonly realtime: boolean;
+  readonly warnings: readonly Warning[];
+}
+
+/** Gives the calling thread its processor and its priority, as far as the system allows. */
+export function enterRealtime(addon: Addon, { priority, cpu, strict }: RuntimeOptions): Scheduling {
+  addon.adoptThread('rtcast-protocol');
+  if (cpu !== undefined && failureOf(() => addon.pinToCpu(cpu))) {
+    const remedy = "choose one that 'grep Cpus_allowed_list /proc/self/status' lists";
+    throw new RtcastError('no_cpu', `this process may not run on CPU ${cpu}: ${remedy}`);
+  }
+  if (priority === 0) {
+    if (!strict) return { realtime: false, warnings: [] };
+    throw new RtcastError('no_realtime', 'strict mode needs a real-time priority from 1 to 99');
+  }
+
+  // Locking walks the page tables of the whole program, which is no work for a real-time thread.
+  const lockFailure = failureOf(() => addon.lockCode());
+  const priorityFailure = failureOf(() => addon.setPriority(priority));
+  if (priorityFailure) {
+    const message = explainPriority(priority, priorityFailure);
+    if (strict) throw new RtcastError('no_realtime', message);
+    return { realtime: false, warnings: [{ code: 'no_realtime', message }] };
+  }
+  const warnings = lockFailure
+    ? [{ code: 'no_memory_lock', message: explainLock(lockFailure) }]
+    : [];
+  return { realtime: true, warnings };
+}
+
+function failureOf(request: () => void): string | undefined {
+  try {
+    request();
+    return undefined;
+  } catch (error) {
+    return (error as Error).message;
+  }
+}
+
+function explainPriority(priority: number, failure: string): string {
+  return (
+    `real-time priority ${priority} was refused (${failure}), so a busy machine can make this ` +
+    `node late. It needs CAP_SYS_NICE or an rtprio limit of ${priority} or more ` +
+    `(LimitRTPRIO=${priority} under systemd, else /etc/security/limits.conf); root in a user ` +
+    'namespace has neither. A kernel with CONFIG_RT_GROUP_SCHED refuses even root in a cgroup ' +
+    'without real-time budget (cpu.rt_runtime_us, or any cgroup v2 under the cpu controller)'
+  );
+}
+
+function explainLock(failure: string): string {
+  return (
+    `the program could not be locked in memory (${failure}), so memory pressure can make this ` +
+    'node late. It needs CAP_IPC_LOCK or a memlock limit above the size of the node binary ' +
+    '(LimitMEMLOCK=infinity under systemd)'
+  );
+}

@@ -1,0 +1,123 @@
+import { constants } from 'node:os';
+import { Counter } from '../channel/counters.js';
+import { RtcastError } from '../errors.js';
+import type { Authenticator, Host } from '../protocol/host.js';
+import { createPortMemory, errnoOf } from './addon.js';
+import type { Addon, Port, PortMemory, PortOptions } from './addon.js';
+
+/** Asked for each socket. Without CAP_NET_ADMIN the kernel caps it at `net.core.rmem_max`. */
+export const SOCKET_BUFFER_BYTES = 4 << 20;
+
+/** Takes received frames: the engine, or a filter in front of it. `bytes` is soon overwritten. */
+export interface FrameReceiver {
+  receive(
+    bytes: Uint8Array,
+    offset: number,
+    length: number,
+    network: number,
+    arrivalUs: number,
+  ): void;
+}
+
+/** The protocol's world on a real machine. */
+export class SocketHost implements Host {
+  readonly port: Port;
+  private readonly memory: PortMemory;
+  private readonly networkCount: number;
+  private readonly smallestBufferBytes: number;
+  private hasQueued = false;
+  private currentFrame = 0;
+
+  constructor(
+    private readonly addon: Addon,
+    options: PortOptions,
+    readonly authenticator: Authenticator | undefined,
+  ) {
+    this.memory = createPortMemory(addon);
+    this.port = openPort(addon, options, this.memory);
+    this.networkCount = options.interfaces.length;
+    this.smallestBufferBytes = Math.min(
+      ...options.interfaces.map((_, network) => this.port.link(network).receiveBufferBytes),
+    );
+  }
+
+  now(): number {
+    return this.addon.now();
+  }
+
+  wall(): number {
+    return this.addon.wall();
+  }
+
+  send(frame: Uint8Array, length: number, copies: number): void {
+    this.port.queue(frame, length, copies);
+    this.hasQueued = true;
+  }
+
+  flush(): void {
+    if (!this.hasQueued) return;
+    this.hasQueued = false;
+    this.port.flush();
+  }
+
+  ownAddress(network: number): string {
+    return this.port.link(network).address;
+  }
+
+  sourceAddress(): string {
+    return this.port.sourceAddress(this.currentFrame);
+  }
+
+  receiveBufferBytes(): number {
+    return this.smallestBufferBytes;
+  }
+
+  /**
+   * Hands over one batch from each network whose bit is set, so that a flood on one delays neither
+   * the other nor a task. True if frames may be left.
+   */
+  read(networkBits: number, receiver: FrameReceiver): boolean {
+    const { bytes, spans, arrivalsUs } = this.memory;
+    let backlog = false;
+    for (let network = 0; network < this.networkCount; network++) {
+      if ((networkBits & (1 << network)) === 0) continue;
+      const count = this.port.receive(network);
+      for (let frame = 0; frame < count; frame++) {
+        const length = spans[2 * frame + 1];
+        if (length === 0) continue;
+        this.currentFrame = frame;
+        receiver.receive(bytes, spans[2 * frame], length, network, arrivalsUs[frame]);
+      }
+      backlog ||= count === arrivalsUs.length;
+    }
+    return backlog;
+  }
+
+  publishLosses(counters: Float64Array): void {
+    counters[Counter.kernelDrops] = this.memory.losses[0];
+    counters[Counter.sendErrors] = this.memory.losses[1];
+  }
+}
+
+function openPort(addon: Addon, options: PortOptions, memory: PortMemory): Port {
+  try {
+    return addon.openPort(options, memory);
+  } catch (error) {
+    const errno = errnoOf(error);
+    if (errno === undefined) throw error;
+    const failure = (error as Error).message;
+    const { EPERM, EACCES, EAFNOSUPPORT } = constants.errno;
+    if (options.transport === 'ethernet' && [EPERM, EACCES, EAFNOSUPPORT].includes(errno)) {
+      throw new RtcastError('no_raw_sockets', explainRawSockets(failure));
+    }
+    throw new RtcastError('no_socket', `the sockets could not be opened (${failure})`);
+  }
+}
+
+function explainRawSockets(failure: string): string {
+  return (
+    `raw Ethernet needs CAP_NET_RAW (${failure}). Use --transport udp; or under systemd set ` +
+    'AmbientCapabilities=CAP_NET_RAW and allow AF_PACKET; or run ' +
+    `'sudo setcap cap_net_raw+ep ${process.execPath}', which gives it to every Node.js program`
+  );
+}

@@ -1,0 +1,86 @@
+// The protocol thread's entry point.
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
+import { Channel } from '../channel/channel.js';
+import { Counter } from '../channel/counters.js';
+import { RtcastError } from '../errors.js';
+import { Engine } from '../protocol/engine.js';
+import { warmUp } from '../sim/warm-up.js';
+import { loadAddon } from './addon.js';
+import { KeyRing } from './authenticator.js';
+import { CoreShare } from './core-share.js';
+import { Links } from './links.js';
+import { runLoop } from './loop.js';
+import type { StartReport, ThreadCommand, ThreadSetup, Warning } from './messages.js';
+import { enterRealtime } from './realtime.js';
+import { SOCKET_BUFFER_BYTES, SocketHost } from './socket-host.js';
+
+const { settings, options, memory, signals, commandCount } = workerData as ThreadSetup;
+const application = parentPort as MessagePort;
+const addon = loadAddon();
+const keyRing = options.keys.length > 0 ? new KeyRing(addon, options.keys) : undefined;
+let commandsTaken = 0;
+
+/** False once the thread is told to stop. */
+function obeyCommands(): boolean {
+  for (; commandsTaken !== Atomics.load(commandCount, 0); commandsTaken++) {
+    const command = receiveMessageOnPort(application)?.message as ThreadCommand;
+    if (command.kind === 'stop') return false;
+    keyRing?.setKeys(command.keys);
+  }
+  return true;
+}
+
+function report(outcome: StartReport): void {
+  application.postMessage(outcome);
+}
+
+function serve(host: SocketHost): void {
+  const links = new Links(host.port, settings.networks);
+  links.checkAtStart(addon, options.waitForInterface);
+  const { realtime, warnings } = enterRealtime(addon, options);
+  const channel = new Channel(memory);
+  const engine = new Engine(settings, host, channel);
+  const warn = ({ code, message }: Warning): void => engine.warn(code, message);
+  let untold = warnings;
+
+  // The first step counts as a change of the links.
+  function attend(events: number): boolean {
+    if ((events & addon.linksChanged) !== 0) {
+      [...untold, ...links.update()].forEach(warn);
+      untold = [];
+      channel.counters[Counter.networksUp] = links.upCount;
+    }
+    return obeyCommands();
+  }
+
+  const coreShare = realtime ? new CoreShare(addon, settings.timing.du) : undefined;
+  report({ kind: 'started', realtime });
+  try {
+    runLoop({ engine, receiver: engine, host, counters: channel.counters, coreShare, attend });
+  } finally {
+    // Taking a heap apart is long work, and must not hold up other real-time threads.
+    if (realtime) addon.setPriority(0);
+  }
+}
+
+function main(): void {
+  // Before the sockets are open, or they would fill with frames that nobody reads.
+  warmUp();
+  const { transport, vlan, vlanPriority, dscp } = options;
+  const sockets = { transport, interfaces: settings.networks, bufferBytes: SOCKET_BUFFER_BYTES };
+  const host = new SocketHost(addon, { signals, ...sockets, vlan, vlanPriority, dscp }, keyRing);
+  try {
+    serve(host);
+  } finally {
+    host.port.close();
+  }
+}
+
+try {
+  main();
+} catch (error) {
+  // An error loses its class on the way to another thread.
+  if (!(error instanceof RtcastError)) throw error;
+  report({ kind: 'refused', code: error.code, message: error.message });
+}
