@@ -1,0 +1,17 @@
+import { describe } from 'vitest';
+import { testScenarios } from './support/scenarios.js';
+
+const scenarios = (name: string) => new URL(`scenarios/${name}.mjs`, import.meta.url);
+
+describe.concurrent('frames', () => testScenarios(scenarios('frames')));
+describe.concurrent('links', () => testScenarios(scenarios('links')));
+describe.concurrent('the wire', () =>
+  testScenarios(scenarios('wire'), { needs: 'nft add table netdev probe' }),
+);
+
+describe.concurrent('IGMP snooping', () => {
+  const needs = 'ip link add switch type bridge mcast_snooping 1';
+  const through = ['setpriv', '--bounding-set=-net_raw', '--inh-caps=-net_raw'];
+  describe('with raw sockets', () => testScenarios(scenarios('snooping'), { needs }));
+  describe('without them', () => testScenarios(scenarios('snooping'), { needs, through }));
+});
