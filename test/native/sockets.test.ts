@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
-import { testScenarios } from './support/scenarios.js';
+import { testScenarios, without } from './support/scenarios.js';
 
 const scenarios = (name: string) => new URL(`scenarios/${name}.mjs`, import.meta.url);
 
@@ -11,7 +11,7 @@ describe.concurrent('the wire', () =>
 
 describe.concurrent('IGMP snooping', () => {
   const needs = 'ip link add switch type bridge mcast_snooping 1';
-  const through = ['setpriv', '--bounding-set=-net_raw', '--inh-caps=-net_raw'];
+  const through = without('net_raw');
   describe('with raw sockets', () => testScenarios(scenarios('snooping'), { needs }));
   describe('without them', () => testScenarios(scenarios('snooping'), { needs, through }));
 });

@@ -1,18 +1,9 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
+import { realtimeThreads } from '../support/process.mjs';
 import { addon, stationsOn } from '../support/station.mjs';
-
-/** The priorities of this process's SCHED_FIFO threads, by name. */
-export function realtimeThreads() {
-  return readdirSync('/proc/self/task').flatMap((task) => {
-    const stat = readFileSync(`/proc/self/task/${task}/stat`, 'utf8');
-    const [, name, rest] = /\((.*)\) (.*)/.exec(stat);
-    const [priority, policy] = rest.split(' ').slice(37, 39).map(Number);
-    return policy === 1 ? [[name, priority]] : [];
-  });
-}
 
 const status = (field) =>
   new RegExp(`${field}:\\s+(\\S+)`).exec(readFileSync('/proc/self/status', 'utf8'))[1];
@@ -28,7 +19,7 @@ function churnHeap() {
 }
 
 export default {
-  priority() {
+  'only the calling thread gets SCHED_FIFO, and no thread that it starts'() {
     addon.adoptThread('chosen');
     addon.setPriority(7);
     stationsOn('udp', ['lo']);
@@ -37,7 +28,7 @@ export default {
     assert.deepEqual(realtimeThreads(), []);
   },
 
-  affinity() {
+  'a thread loses its timer slack, and can be pinned'() {
     addon.adoptThread('chosen');
     assert.equal(readFileSync('/proc/self/timerslack_ns', 'utf8'), '1\n');
     const cpu = parseInt(status('Cpus_allowed_list'));
@@ -46,13 +37,13 @@ export default {
     assert.throws(() => addon.pinToCpu(100_000), { errno: 22 });
   },
 
-  locking() {
+  'with the code locked, the heap grows and shrinks'() {
     addon.lockCode();
     assert.ok(Number(status('VmLck')) > 0);
     churnHeap();
   },
 
-  'locking refused'() {
+  'a small memlock limit refuses the lock, and no later allocation'() {
     assert.throws(() => addon.lockCode(), /mlock2/);
     churnHeap();
   },

@@ -1,20 +1,12 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readlinkSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { TRANSPORTS } from '../support/network.mjs';
+import { held } from '../support/process.mjs';
 
 const BUSY = new URL('../support/busy-thread.mjs', import.meta.url);
 
 const start = (transport, behaviour) => new Worker(BUSY, { workerData: { transport, behaviour } });
-
-function held() {
-  const descriptors = readdirSync('/proc/self/fd').flatMap((fd) => {
-    const path = `/proc/self/fd/${fd}`;
-    return existsSync(path) ? [readlinkSync(path)] : [];
-  });
-  return { descriptors: descriptors.sort(), threads: readdirSync('/proc/self/task').length };
-}
 
 async function startAndEnd(transport, behaviour) {
   const worker = start(transport, behaviour);

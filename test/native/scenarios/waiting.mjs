@@ -16,12 +16,14 @@ export default {
 
   'a wait sleeps until its deadline, and not at all for one that has passed'() {
     const [{ port }] = stationsOn('udp', ['lo']);
+    // A wait that a signal interrupts cannot rule out a frame, and says so.
+    const uninterrupted = (deadlineUs) => [1, 2, 3].some(() => port.wait(deadlineUs) === 0);
     for (const aheadUs of [30, 1500, 20_000]) {
       const deadlineUs = addon.now() + aheadUs;
-      assert.equal(port.wait(deadlineUs), 0);
+      assert.ok(uninterrupted(deadlineUs));
       assert.ok(addon.now() >= deadlineUs);
     }
-    for (const past of [0, -Infinity, NaN]) assert.equal(port.wait(past), 0);
+    for (const past of [0, -Infinity, NaN]) assert.ok(uninterrupted(past));
   },
 
   'a wait reports a frame until it is read'() {

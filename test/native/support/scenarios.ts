@@ -6,7 +6,7 @@ const RUNNER = fileURLToPath(new URL('run-scenario.mjs', import.meta.url));
 const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
 
 /** An ordinary user gets the rights for a network of its own from a user namespace. */
-export const UNSHARE = ['unshare', ...(process.getuid?.() === 0 ? [] : ['--map-root-user'])];
+const UNSHARE = ['unshare', ...(process.getuid?.() === 0 ? [] : ['--map-root-user'])];
 const IN_PRIVATE_NETWORK = [...UNSHARE, '--net'];
 
 interface Conditions {
@@ -41,15 +41,23 @@ export function runScenario(file: URL, name: string, through: string[] = []) {
 }
 
 /**
- * Makes a test of each function in a module's default export. Each runs in a process with a
- * private network, because the addon blocks its thread and its frames must reach nobody else.
+ * Makes a test of a function in a module's default export. It runs in a process with a private
+ * network, because the addon blocks its thread and its frames must reach nobody else.
  */
+export function testScenario(file: URL, name: string, conditions: Conditions = {}) {
+  test(name, async ({ skip }) => {
+    const obstacle = whyNot(conditions);
+    skip(obstacle !== undefined, obstacle);
+    await runScenario(file, name, conditions.through);
+  });
+}
+
 export async function testScenarios(file: URL, conditions: Conditions = {}) {
-  const obstacle = whyNot(conditions);
-  for (const name of Object.keys((await import(file.href)).default)) {
-    test(name, async ({ skip }) => {
-      skip(obstacle !== undefined, obstacle);
-      await runScenario(file, name, conditions.through);
-    });
-  }
+  const scenarios = (await import(file.href)).default;
+  for (const name of Object.keys(scenarios)) testScenario(file, name, conditions);
+}
+
+/** A command that runs another without a capability, such as `net_raw`. */
+export function without(capability: string): string[] {
+  return ['setpriv', `--bounding-set=-${capability}`, `--inh-caps=-${capability}`];
 }
