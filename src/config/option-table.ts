@@ -31,7 +31,7 @@ export interface JoinOptions {
   readonly waitFor?: readonly number[];
   /** Aborts the join. It has no effect once `join()` has resolved. */
   readonly signal?: AbortSignal;
-  /** The protocol thread's `SCHED_FIFO` priority. Default 50. */
+  /** The protocol thread's `SCHED_FIFO` priority, or 0 for none. Default 50. */
   readonly priority?: number;
   /** The processor to pin the protocol thread to. */
   readonly cpu?: number;
@@ -103,9 +103,9 @@ export const OPTIONS = {
   },
   priority: {
     argument: 'N',
-    help: 'real-time priority, 1 to 99',
+    help: 'real-time priority, 1 to 99, or 0 for none',
     default: 50,
-    parse: whole(1, 99),
+    parse: whole(0, 99),
   },
   cpu: { argument: 'N', help: 'pin the protocol to this processor', parse: whole(0, MAX_CPU) },
   strict: {

@@ -1,0 +1,95 @@
+import { randomInt } from 'node:crypto';
+import { isTable, show } from '../config/bad-value.js';
+import { readKeyFile } from '../config/key-file.js';
+import type { KeyFile } from '../config/key-file.js';
+import type { JoinOptions } from '../config/option-table.js';
+import { resolveOptions } from '../config/options.js';
+import type { Options } from '../config/options.js';
+import { programSource } from '../config/source.js';
+import { RtcastError } from '../errors.js';
+import type { Settings } from '../protocol/host.js';
+import { startProtocol } from '../runtime/start.js';
+import type { RuntimeLink } from '../runtime/start.js';
+import { ClusterNode } from './node.js';
+
+/** A node on a real network. */
+export class LiveNode extends ClusterNode {
+  readonly #link: RuntimeLink;
+  readonly #keyFile: string | undefined;
+
+  /** @internal */
+  constructor(link: RuntimeLink, settings: Settings, options: Options, keys: KeyFile | undefined) {
+    super(link, settings);
+    this.#link = link;
+    this.#keyFile = options.keyFile;
+    // Nobody listens yet.
+    link.defer(() => this.#warnIfReadable(keys));
+    if (options.onExclusion === 'exit') this.once('excluded', () => void this.leave());
+  }
+
+  /** Reads the key file again. If it is bad, this throws and the old keys stay in use. */
+  reloadKeys(): void {
+    if (this.#keyFile === undefined) {
+      throw new RtcastError('no_key_file', 'there is no key file to reload: restart with one');
+    }
+    const file = readKeyFile(this.#keyFile);
+    this.#link.setKeys(secretsOf(file));
+    this.#warnIfReadable(file);
+  }
+
+  #warnIfReadable(file: KeyFile | undefined): void {
+    if (!file?.readableByOthers) return;
+    const risk = 'other users can read the key file, and so pose as any node';
+    this.warn('key_file_readable', `${risk}: run "chmod 600 ${this.#keyFile}"`);
+  }
+}
+
+/**
+ * Starts a node, and resolves with it at its first view, or once those of `waitFor` are members.
+ * Listeners that are attached at once miss nothing.
+ */
+export async function join(options: JoinOptions): Promise<LiveNode> {
+  if (!isTable(options as unknown)) {
+    const why = `join() takes options such as { id: 1 }, not ${show(options)}`;
+    throw new RtcastError('bad_option', why);
+  }
+  const { signal, ...rest } = options;
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw new RtcastError('bad_option', `option signal: ${show(signal)} is not an AbortSignal`);
+  }
+  signal?.throwIfAborted();
+  const resolved = resolveOptions(programSource(rest));
+  const node = await startNode(resolved);
+  await node.joined({ waitFor: resolved.waitFor, signal });
+  return node;
+}
+
+/**
+ * Starts a node that is no member yet. `adapt` may put something between it and its protocol.
+ * @internal
+ */
+export async function startNode(
+  options: Options,
+  adapt = (link: RuntimeLink): RuntimeLink => link,
+): Promise<LiveNode> {
+  const keys = options.keyFile === undefined ? undefined : readKeyFile(options.keyFile);
+  const settings: Settings = {
+    id: options.id,
+    cluster: options.cluster,
+    timing: options.profile.timing,
+    voters: options.voters ?? [],
+    networks: options.interface,
+    blockedLimitUs: options.blockedLimit,
+    bootId: randomInt(2 ** 32),
+  };
+  const { transport, priority, cpu, strict, waitForInterface, vlan, vlanPriority, dscp } = options;
+  const link = await startProtocol(settings, {
+    keys: secretsOf(keys),
+    ...{ transport, priority, cpu, strict, waitForInterface, vlan, vlanPriority, dscp },
+  });
+  return new LiveNode(adapt(link), settings, options, keys);
+}
+
+function secretsOf(file: KeyFile | undefined): Uint8Array[] {
+  return file?.keys.map(({ secret }) => secret) ?? [];
+}

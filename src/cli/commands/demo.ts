@@ -1,0 +1,63 @@
+import { Option } from 'commander';
+import type { Command } from 'commander';
+import { locate } from '../../config/bad-value.js';
+import { DEFAULT_PROFILE, readProfile } from '../../config/profile.js';
+import { flagSource } from '../../config/options.js';
+import { parseDuration } from '../../config/quantities.js';
+import { launch } from '../../demo/launch.js';
+import { chooseNetwork } from '../../demo/network.js';
+import { CONTROL_TRAFFIC, makePlan } from '../../demo/plan.js';
+import { describePlan, describeReport } from '../../demo/report.js';
+import { describeOmissions, readStreamTable } from '../../tables/read-table.js';
+import { EXIT_FAILED } from '../exit.js';
+import { escapeForTerminal } from '../terminal.js';
+
+interface Flags {
+  readonly streams?: string;
+  readonly profile: string;
+  readonly duration: string;
+  readonly transport?: 'udp' | 'ethernet';
+  readonly json?: boolean;
+}
+
+const MAX_SKIPPED_NAMES = 3;
+
+export function define(command: Command): void {
+  const transport = new Option('--transport <T>', 'by default ethernet, if this system allows it');
+  command
+    .option('--streams <FILE>', 'replay a stream table (CSV or DBC), with one node per sender')
+    .option('--profile <P>', 'hardware profile: a shipped name or a TOML file', DEFAULT_PROFILE)
+    .option('--duration <D>', 'how long traffic runs', '6s')
+    .addOption(transport.choices(['udp', 'ethernet']))
+    .option('--json', 'print the report as one JSON object')
+    .action(demo);
+}
+
+async function demo(flags: Flags): Promise<void> {
+  const profile = readProfile(flagSource(flags), 'profile');
+  const durationUs = locate('bad_option', '--duration', () => parseDuration(flags.duration));
+  const table = flags.streams === undefined ? undefined : readStreamTable(flags.streams);
+  const network = chooseNetwork(flags.transport);
+  const plan = makePlan(table?.streams ?? CONTROL_TRAFFIC, profile, durationUs, network);
+
+  // A reader that has gone must not change the verdict.
+  process.stdout.on('error', () => {});
+  if (!flags.json)
+    print([
+      ...describePlan(plan),
+      ...(table ? describeOmissions(table, MAX_SKIPPED_NAMES) : []),
+      '',
+    ]);
+  const report = await launch(plan);
+  if (flags.json) {
+    const { nodes: senders, skipped, notes } = table ?? {};
+    console.log(JSON.stringify({ ...report, senders, skipped, notes }));
+  } else {
+    print(describeReport(report));
+  }
+  if (!report.ok) process.exitCode = EXIT_FAILED;
+}
+
+function print(lines: readonly string[]): void {
+  console.log(lines.map(escapeForTerminal).join('\n'));
+}

@@ -1,0 +1,102 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { startNode } from '../../api/join.js';
+import type { LiveNode } from '../../api/join.js';
+import type { Options } from '../../config/options.js';
+import { describeSystemError } from '../../config/text-file.js';
+import { RtcastError } from '../../errors.js';
+import { EXIT_FAILED, reportFailure } from '../exit.js';
+import { DeliveryGate } from './delivery-gate.js';
+import { EventWriter } from './event-writer.js';
+import { untilInputIsOurs } from './foreground.js';
+import { formatJson, formatReadable } from './formats.js';
+import { RequestReader } from './request-reader.js';
+
+const FORWARDED_EVENTS = ['view', 'transition', 'message', 'excluded', 'warning'] as const;
+/** After a signal, the last events wait this long for a reader. */
+const LAST_OUTPUT_MS = 2000;
+
+/** Runs a node on standard input and output, and ends the process when the node ends. */
+export async function runNode(options: Options, json: boolean): Promise<void> {
+  // Signals are caught before the start, since their default would end the process uncleanly.
+  const stopRequested = new Promise<void>((resolve) => {
+    process.on('SIGTERM', resolve).on('SIGINT', resolve);
+    process.stdout.on('error', (error) => resolve(reportOutputError(error)));
+  });
+  let reload = (): void => {};
+  process.on('SIGHUP', () => reload());
+  process.stderr.on('error', () => {});
+
+  const gate = new DeliveryGate();
+  const node = await startNode(options, (link) => gate.guard(link));
+  let stopping = false;
+  const regulate = (backedUp: boolean): void => {
+    // What a leaving node has left to deliver is bounded by its queue.
+    gate.setShut(backedUp && !stopping);
+    reader.hold(backedUp || stopping);
+  };
+  const writer = new EventWriter(process.stdout, json ? formatJson : formatReadable, regulate);
+  const reader = new RequestReader(node, writer, json);
+  const closed = new Promise<void>((resolve) => node.once('close', resolve));
+
+  forwardEvents(node, writer, options);
+  reload = () => reloadKeys(node, writer);
+  void untilMembers(node, options.waitFor ?? [])
+    .then(untilInputIsOurs)
+    .then(() => reader.read(process.stdin));
+
+  await Promise.race([closed, stopRequested]);
+  stopping = true;
+  regulate(false);
+  await node.leave();
+  // Requests that the leaving rejected are answered in between.
+  await nextTurn();
+  const gaveUp = stopRequested.then(() => sleep(LAST_OUTPUT_MS, true));
+  if (await Promise.race([writer.drained(), gaveUp])) {
+    process.stderr.write('rtcast: standard output was not read, so the last events are lost\n');
+  }
+  process.exit();
+}
+
+function forwardEvents(node: LiveNode, writer: EventWriter, { onExclusion }: Options): void {
+  const { started, id, realtime, timing, bounds } = node;
+  writer.write('started', { ...started, node: id, realtime, timing, bounds });
+  for (const name of FORWARDED_EVENTS) node.on(name, (event: never) => writer.write(name, event));
+  node.on('error', (error) => {
+    writer.write('error', { ...node.stamp(), code: error.code, message: error.message });
+    reportFailure(error);
+  });
+  if (onExclusion !== 'exit') return;
+  node.once('excluded', ({ reason, message }) => {
+    reportFailure(new RtcastError(reason, `this node was excluded: ${message}`));
+    process.exitCode = EXIT_FAILED;
+  });
+}
+
+function untilMembers(node: LiveNode, wanted: readonly number[]): Promise<void> {
+  return new Promise((resolve) => {
+    const check = (): void => {
+      if (!wanted.every((id) => node.view.members.includes(id))) return;
+      node.off('view', check);
+      resolve();
+    };
+    node.on('view', check);
+    check();
+  });
+}
+
+function reloadKeys(node: LiveNode, writer: EventWriter): void {
+  try {
+    node.reloadKeys();
+    writer.write('keys_reloaded', node.stamp());
+  } catch (error) {
+    if (!(error instanceof RtcastError)) throw error;
+    node.warn(error.code, `the keys were not changed: ${error.message}`);
+  }
+}
+
+/** A reader that has gone, as `head` goes, is no fault. A full disk is. */
+function reportOutputError(error: NodeJS.ErrnoException): void {
+  if (error.code === 'EPIPE' || error.code === 'ECONNRESET' || process.exitCode) return;
+  process.stderr.write(`rtcast: cannot write standard output: ${describeSystemError(error)}\n`);
+  process.exitCode = EXIT_FAILED;
+}

@@ -1,0 +1,84 @@
+import type { ProcessLog, ViewRecord } from './records.js';
+
+/** A time in microseconds, or null if what was waited for never happened. */
+export type Measured = number | null;
+
+export interface ViewSummary {
+  readonly id: string;
+  readonly members: readonly number[];
+  /** When the first node installed it, counted from the first start. */
+  readonly at: number;
+}
+
+export function summariseViews(logs: readonly ProcessLog[]): ViewSummary[] {
+  const origin = Math.min(...logs.map(({ started }) => started ?? Infinity));
+  const summaries = new Map<string, ViewSummary>();
+  const views = logs.flatMap((log) => log.views).sort((a, b) => a.wall - b.wall);
+  for (const { id, members, wall } of views) {
+    if (!summaries.has(id)) summaries.set(id, { id, members, at: Math.round(wall - origin) });
+  }
+  return [...summaries.values()];
+}
+
+/** One id means one member set, and nobody who lives is dropped. */
+export function viewFaults(logs: readonly ProcessLog[]): string[] {
+  const faults = new Set<string>();
+  const memberSets = new Map<string, string>();
+  for (const { views } of logs) {
+    views.forEach(({ id, members, wall }, index) => {
+      const set = members.join(' ');
+      if ((memberSets.get(id) ?? set) !== set) faults.add(`view ${id} has two member sets`);
+      memberSets.set(id, set);
+      for (const dropped of views[index - 1]?.members.filter((m) => !members.includes(m)) ?? []) {
+        const dead = logs.some(({ node, killed = Infinity }) => node === dropped && killed <= wall);
+        const back = logs.some(
+          (log) =>
+            log.node === dropped &&
+            log.killed === undefined &&
+            (log.started ?? Infinity) <= views[index - 1].wall,
+        );
+        if (!dead || back) faults.add(`node ${dropped} was dropped from a view while it ran`);
+      }
+    });
+  }
+  return [...faults];
+}
+
+/** From the start of `joiner` until it and all that had started before it hold each other. */
+export function joinTime(joiner: ProcessLog, logs: readonly ProcessLog[]): Measured {
+  const start = joiner.started ?? Infinity;
+  const earlier = logs.filter(
+    ({ started = Infinity, killed = Infinity }) => started <= start && killed > start,
+  );
+  return longest(start, [
+    ...earlier.map((log) => firstView(log, start, (members) => members.includes(joiner.node))),
+    ...earlier.map((log) => firstView(joiner, start, (members) => members.includes(log.node))),
+  ]);
+}
+
+/** From the kill until every other node has a view without `victim`. */
+export function failureTime(victim: ProcessLog, logs: readonly ProcessLog[]): Measured {
+  const killed = victim.killed!;
+  const others = logs.filter(({ node }) => node !== victim.node);
+  return longest(
+    killed,
+    others.map((log) => firstView(log, killed, (members) => !members.includes(victim.node))),
+  );
+}
+
+/** The longest of several times, or null if one never ended. */
+export function worst(times: readonly Measured[]): Measured {
+  return times.length === 0 || times.includes(null) ? null : Math.max(...(times as number[]));
+}
+
+function firstView(
+  { views }: ProcessLog,
+  from: number,
+  wanted: (members: readonly number[]) => boolean,
+): ViewRecord | undefined {
+  return views.find(({ wall, members }) => wall >= from && wanted(members));
+}
+
+function longest(from: number, views: readonly (ViewRecord | undefined)[]): Measured {
+  return worst(views.map((view) => (view ? Math.ceil(view.wall - from) : null)));
+}

@@ -1,0 +1,18 @@
+export type { Bounds } from '../admission/bounds.js';
+export type { Timing } from '../admission/timing.js';
+export { join } from './api/join.js';
+export type { LiveNode } from './api/join.js';
+export type { ClusterNode } from './api/node.js';
+export type {
+  ExcludedEvent,
+  ExclusionReason,
+  MessageEvent,
+  TransitionEvent,
+  View,
+  ViewEvent,
+  WarningEvent,
+} from './channel/events.js';
+export type { JoinOptions } from './config/option-table.js';
+export type { ProfileFields } from './config/profile.js';
+export type { Duration } from './config/quantities.js';
+export { RtcastError } from './errors.js';
