@@ -2,7 +2,7 @@ export type { Bounds } from '../admission/bounds.js';
 export type { Timing } from '../admission/timing.js';
 export { join } from './api/join.js';
 export type { LiveNode } from './api/join.js';
-export type { ClusterNode } from './api/node.js';
+export type { ClusterNode, NodeEvents, SendOptions } from './api/node.js';
 export type {
   ExcludedEvent,
   ExclusionReason,

@@ -53,8 +53,8 @@ export function perform(node: ClusterNode, request: Request): Promise<Reply | un
 
 async function send(node: ClusterNode, request: Request): Promise<Reply | undefined> {
   const { order, stream, group, ref } = request;
-  if (order !== undefined && order !== 'safe') {
-    throw badCommand(`"order" is "safe" or left out, not ${show(order)}`);
+  if (order !== undefined && order !== 'agreed' && order !== 'safe') {
+    throw badCommand(`"order" is "agreed" or "safe", not ${show(order)}`);
   }
   // Ignoring these would send the message without the promise that was asked for.
   if (stream !== undefined) throw new RtcastError('no_stream', `no stream ${show(stream)} is open`);

@@ -9,6 +9,7 @@ import { DeliveryGate } from './delivery-gate.js';
 import { EventWriter } from './event-writer.js';
 import { untilInputIsOurs } from './foreground.js';
 import { formatJson, formatReadable } from './formats.js';
+import type { Events } from './formats.js';
 import { RequestReader } from './request-reader.js';
 
 const FORWARDED_EVENTS = ['view', 'transition', 'message', 'excluded', 'warning'] as const;
@@ -60,7 +61,9 @@ export async function runNode(options: Options, json: boolean): Promise<void> {
 function forwardEvents(node: LiveNode, writer: EventWriter, { onExclusion }: Options): void {
   const { started, id, realtime, timing, bounds } = node;
   writer.write('started', { ...started, node: id, realtime, timing, bounds });
-  for (const name of FORWARDED_EVENTS) node.on(name, (event: never) => writer.write(name, event));
+  for (const name of FORWARDED_EVENTS) {
+    node.on(name, (event: Events[typeof name]) => writer.write(name, event));
+  }
   node.on('error', (error) => {
     writer.write('error', { ...node.stamp(), code: error.code, message: error.message });
     reportFailure(error);
