@@ -33,9 +33,7 @@ export function viewFaults(logs: readonly ProcessLog[]): string[] {
         const dead = logs.some(({ node, killed = Infinity }) => node === dropped && killed <= wall);
         const back = logs.some(
           (log) =>
-            log.node === dropped &&
-            log.killed === undefined &&
-            (log.started ?? Infinity) <= views[index - 1].wall,
+            log.node === dropped && log.killed === undefined && viewOf(log, views[index - 1].id),
         );
         if (!dead || back) faults.add(`node ${dropped} was dropped from a view while it ran`);
       }
@@ -44,16 +42,17 @@ export function viewFaults(logs: readonly ProcessLog[]): string[] {
   return [...faults];
 }
 
-/** From the start of `joiner` until it and all that had started before it hold each other. */
+/** From the start of `joiner` until it has shared a view with each that had started before it. */
 export function joinTime(joiner: ProcessLog, logs: readonly ProcessLog[]): Measured {
   const start = joiner.started ?? Infinity;
   const earlier = logs.filter(
     ({ started = Infinity, killed = Infinity }) => started <= start && killed > start,
   );
-  return longest(start, [
-    ...earlier.map((log) => firstView(log, start, (members) => members.includes(joiner.node))),
-    ...earlier.map((log) => firstView(joiner, start, (members) => members.includes(log.node))),
-  ]);
+  const installs = earlier.flatMap((log) => {
+    const shared = joiner.views.find(({ id }) => viewOf(log, id));
+    return [shared, shared && viewOf(log, shared.id)];
+  });
+  return longest(start, installs);
 }
 
 /** From the kill until every other node has a view without `victim`. */
@@ -62,7 +61,9 @@ export function failureTime(victim: ProcessLog, logs: readonly ProcessLog[]): Me
   const others = logs.filter(({ node }) => node !== victim.node);
   return longest(
     killed,
-    others.map((log) => firstView(log, killed, (members) => !members.includes(victim.node))),
+    others.map((log) =>
+      log.views.find(({ wall, members }) => wall >= killed && !members.includes(victim.node)),
+    ),
   );
 }
 
@@ -71,12 +72,8 @@ export function worst(times: readonly Measured[]): Measured {
   return times.length === 0 || times.includes(null) ? null : Math.max(...(times as number[]));
 }
 
-function firstView(
-  { views }: ProcessLog,
-  from: number,
-  wanted: (members: readonly number[]) => boolean,
-): ViewRecord | undefined {
-  return views.find(({ wall, members }) => wall >= from && wanted(members));
+function viewOf({ views }: ProcessLog, id: string): ViewRecord | undefined {
+  return views.find((view) => view.id === id);
 }
 
 function longest(from: number, views: readonly (ViewRecord | undefined)[]): Measured {

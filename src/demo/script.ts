@@ -31,9 +31,9 @@ class Script {
   }
 
   async play(): Promise<void> {
-    const { ids, durationUs } = this.plan;
+    const { durationUs } = this.plan;
     await this.startAll();
-    await this.untilViewsHold(ids.length);
+    await this.untilViewsAgree();
 
     const beganMs = performance.now();
     const untilPart = (part: number): Promise<void> =>
@@ -44,11 +44,11 @@ class Script {
     const victim = this.all[0];
     victim.log.killed = Date.now() * 1000;
     await victim.kill();
-    await this.untilViewsHold(ids.length - 1);
+    await this.untilViewsAgree();
 
     await untilPart(1 / 2);
     const restarted = await this.start(victim.log.node);
-    await this.untilViewsHold(ids.length);
+    await this.untilViewsAgree();
     restarted.order({ kind: 'send' });
 
     await untilPart(1);
@@ -78,8 +78,8 @@ class Script {
     throw new RtcastError('demo_failed', `node ${id} did not start: ${why}`);
   }
 
-  private untilViewsHold(count: number): Promise<void> {
-    return this.untilAll(({ members }) => members.length === count);
+  private untilViewsAgree(): Promise<void> {
+    return this.untilAll(({ members }) => members.length === this.running.length);
   }
 
   /** Once each has its own last message and all end on the same one, nothing is under way. */
