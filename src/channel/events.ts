@@ -37,12 +37,7 @@ export interface MessageEvent extends Stamp {
   readonly late?: boolean;
 }
 
-export type ExclusionReason =
-  | 'deadline_missed'
-  | 'application_blocked'
-  | 'clock_changed'
-  | 'duplicate_id'
-  | 'counter_exhausted';
+export type ExclusionReason = 'deadline_missed' | 'application_blocked' | 'clock_changed';
 
 /** The measured value and its limit, in microseconds, where a limit was passed. */
 export interface Measurement {

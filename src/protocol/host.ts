@@ -15,6 +15,8 @@ export interface Settings {
   readonly bootId: number;
   /** Where counters start. Only tests raise it, to cross the points at which they could wrap. */
   readonly firstCounter?: number;
+  /** Frames kept for repair, a power of two. Only tests lower it, to fill the window sooner. */
+  readonly logFrames?: number;
 }
 
 /** Signs and checks frames with the cluster's keys. Tags are `TAG_BYTES` long. */

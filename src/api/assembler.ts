@@ -1,0 +1,66 @@
+import type { Bytes } from '../wire/bytes.js';
+import { type Entry, EntryFlag } from '../wire/entry.js';
+
+/** Unfinished messages that one view may hold, so that a faulty sender cannot use up our memory. */
+const MAX_UNFINISHED_BYTES = 512 << 20;
+
+export interface Assembled {
+  data: Uint8Array;
+  sentUs: number;
+  deadlineUs: number;
+  filled: number;
+}
+
+/** Puts long messages together again. The pieces of one sender and stream come in order. */
+export class Assembler {
+  private readonly unfinished = new Map<string, Assembled>();
+  private unfinishedBytes = 0;
+  private readonly whole: Assembled = {
+    data: new Uint8Array(),
+    sentUs: 0,
+    deadlineUs: 0,
+    filled: 0,
+  };
+
+  /** Returns the message that `entry` completes. The result is good until the next call. */
+  add(from: number, stream: string, entry: Entry, bytes: Bytes): Assembled | undefined {
+    const { dataAt, dataLength, totalLength, sentUs, deadlineUs } = entry;
+    if (entry.has(EntryFlag.first) && entry.has(EntryFlag.last)) {
+      this.whole.data = bytes.array.slice(dataAt, dataAt + dataLength);
+      this.whole.sentUs = sentUs;
+      this.whole.deadlineUs = deadlineUs;
+      return this.whole;
+    }
+    const key = `${from} ${entry.kind} ${stream}`;
+    if (entry.has(EntryFlag.first)) {
+      this.forget(key);
+      if (this.unfinishedBytes + totalLength > MAX_UNFINISHED_BYTES) return undefined;
+      this.unfinishedBytes += totalLength;
+      this.unfinished.set(key, {
+        data: new Uint8Array(totalLength),
+        sentUs,
+        deadlineUs,
+        filled: 0,
+      });
+    }
+    const message = this.unfinished.get(key);
+    if (message === undefined || message.filled + dataLength > message.data.length)
+      return undefined;
+    message.data.set(bytes.array.subarray(dataAt, dataAt + dataLength), message.filled);
+    message.filled += dataLength;
+    if (!entry.has(EntryFlag.last)) return undefined;
+    this.forget(key);
+    return message.filled === message.data.length ? message : undefined;
+  }
+
+  /** A message that a view's end cut short starts again in the next view. */
+  clear(): void {
+    this.unfinished.clear();
+    this.unfinishedBytes = 0;
+  }
+
+  private forget(key: string): void {
+    this.unfinishedBytes -= this.unfinished.get(key)?.data.length ?? 0;
+    this.unfinished.delete(key);
+  }
+}

@@ -1,0 +1,51 @@
+import { COUNTER_COUNT } from './counters.js';
+import { QUEUE_HEAD_BYTES, RecordQueue } from './record-queue.js';
+import { SHARED_CLOCK_BYTES, SharedClock } from './shared-clock.js';
+
+/** In bytes, each a power of two. */
+export interface QueueSizes {
+  readonly inbox: number;
+  readonly outbox: number;
+  readonly express: number;
+}
+
+/** A record never wraps, so the outbox must be above twice the largest message. */
+export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, express: 2 << 20 };
+
+/** All that the application and the protocol share. It can be posted to another thread. */
+export type ChannelMemory = Readonly<
+  Record<keyof QueueSizes | 'clock' | 'counters', ArrayBufferLike>
+>;
+
+export function createChannelMemory(
+  sizes: QueueSizes = QUEUE_SIZES,
+  allocate = (bytes: number): ArrayBufferLike => new SharedArrayBuffer(bytes),
+): ChannelMemory {
+  return {
+    inbox: allocate(QUEUE_HEAD_BYTES + sizes.inbox),
+    outbox: allocate(QUEUE_HEAD_BYTES + sizes.outbox),
+    express: allocate(QUEUE_HEAD_BYTES + sizes.express),
+    clock: allocate(SHARED_CLOCK_BYTES),
+    counters: allocate(8 * COUNTER_COUNT),
+  };
+}
+
+/** One thread's handle on the shared memory. `records.ts` says what the queues carry. */
+export class Channel {
+  /** Deliveries and events, to the application. */
+  readonly inbox: RecordQueue;
+  /** Best-effort messages. They stay here until their turn, which is what pushes back. */
+  readonly outbox: RecordQueue;
+  /** Commands and stream messages. The protocol empties it at each step. */
+  readonly express: RecordQueue;
+  readonly clock: SharedClock;
+  readonly counters: Float64Array;
+
+  constructor(readonly memory: ChannelMemory) {
+    this.inbox = new RecordQueue(memory.inbox);
+    this.outbox = new RecordQueue(memory.outbox);
+    this.express = new RecordQueue(memory.express);
+    this.clock = new SharedClock(memory.clock);
+    this.counters = new Float64Array(memory.counters);
+  }
+}

@@ -1,0 +1,51 @@
+import { encodeText } from '../wire/bytes.js';
+import type { ExcludedEvent, Stamp, TransitionEvent, ViewEvent, WarningEvent } from './events.js';
+import type { RecordQueue } from './record-queue.js';
+
+export const RecordKind = {
+  /** A `Notice` or a `Command`. They are rare, so they travel as JSON. */
+  json: 0,
+  /** In the inbox: the entries of one ordered frame. */
+  frame: 1,
+  /** In the express queue: one stream message. */
+  stream: 2,
+} as const;
+
+/** Offsets in a frame record. */
+export const FrameRecord = { time: 0, wall: 8, origin: 16, entries: 18 } as const;
+
+/**
+ * Offsets in an outgoing message. In the outbox, the record's kind is the entry's kind and flags.
+ * `life` counts the exclusions that the application had seen: what it sent before it learnt of one
+ * is rejected there, and must not be transmitted here.
+ */
+export const SendRecord = { sent: 0, life: 8, stream: 12, deadline: 16, data: 20 } as const;
+
+/** How many of this life's best-effort messages were wholly put on the wire. */
+interface Transmitted {
+  readonly transmitted: number;
+}
+
+export type Notice =
+  | ({ readonly event: 'view' } & ViewEvent)
+  | ({ readonly event: 'transition' } & TransitionEvent)
+  | ({ readonly event: 'warning' } & WarningEvent)
+  | ({ readonly event: 'excluded' } & ExcludedEvent & Transmitted)
+  | ({ readonly event: 'stopped'; readonly code?: string; readonly message?: string } & Stamp &
+      Transmitted);
+
+export type Command = { readonly command: 'leave' };
+
+/** Returns false if there is no room. */
+export function pushJson(queue: RecordQueue, value: Notice | Command): boolean {
+  const { array } = encodeText(JSON.stringify(value));
+  const at = queue.reserve(array.length);
+  if (at < 0) return false;
+  queue.bytes.array.set(array, at);
+  queue.commit(RecordKind.json, array.length);
+  return true;
+}
+
+export function readJson(queue: RecordQueue, at: number): unknown {
+  return JSON.parse(queue.bytes.text(at, queue.length));
+}

@@ -1,0 +1,75 @@
+import { type Bounds, computeBounds } from '../../admission/bounds.js';
+import type { Timing } from '../../admission/timing.js';
+import { ClusterClock } from '../../clocksync/cluster-clock.js';
+import { Scheduler } from '../../scheduler/edf.js';
+import type { Channel } from '../channel/channel.js';
+import type { ExclusionReason, Measurement } from '../channel/events.js';
+import type { Host, Settings } from './host.js';
+import { Outlet } from './outlet.js';
+import { Punctuality } from './punctuality.js';
+import { Transmitter } from './transmitter.js';
+
+/** Why an incarnation must end. Without a `reason` the node stops for good, with `code`. */
+export interface Failure extends Measurement {
+  readonly reason?: ExclusionReason;
+  readonly code?: string;
+  readonly message: string;
+}
+
+/** What every part of the protocol needs, and what outlives an incarnation. */
+export class Context {
+  readonly id: number;
+  readonly timing: Timing;
+  readonly bounds: Bounds;
+  /** Copies of a frame that there is no time to ask for again. */
+  readonly copies: number;
+  /** Time between two tries of anything that is repeated until it is answered. Under `du`. */
+  readonly repeatUs: number;
+  readonly counters: Float64Array;
+  readonly clock: ClusterClock;
+  readonly scheduler: Scheduler;
+  readonly outlet: Outlet;
+  readonly wire: Transmitter;
+  readonly punctuality: Punctuality;
+
+  /** Monotonic time at the start of this step. */
+  nowUs: number;
+  /** Every frame that arrived before this has been read. Silence is judged only up to here. */
+  horizonUs: number;
+  /** Set by any part; the engine acts on it before anything more is sent or delivered. */
+  failure: Failure | undefined;
+  private attempt: number;
+
+  constructor(
+    readonly settings: Settings,
+    readonly host: Host,
+    readonly channel: Channel,
+  ) {
+    const { timing } = settings;
+    this.id = settings.id;
+    this.timing = timing;
+    this.bounds = computeBounds(timing);
+    this.copies = timing.losses + 1;
+    this.repeatUs = Math.max(timing.du / 4, Math.min(0.75 * timing.du, 1000));
+    this.counters = channel.counters;
+    this.attempt = settings.firstCounter ?? 0;
+    this.nowUs = this.horizonUs = host.now();
+    this.clock = new ClusterClock(this.nowUs);
+    this.outlet = new Outlet(host, channel, this.clock);
+    this.wire = new Transmitter(settings, host, channel.counters);
+    this.punctuality = new Punctuality(this);
+    this.scheduler = new Scheduler({
+      now: () => host.now(),
+      measured: (name, latenessUs) => this.punctuality.measure(name, latenessUs),
+    });
+    channel.clock.publish(this.clock);
+  }
+
+  nextAttempt(): number {
+    return ++this.attempt;
+  }
+
+  fail(failure: Failure): void {
+    this.failure ??= failure;
+  }
+}

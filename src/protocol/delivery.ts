@@ -1,0 +1,75 @@
+import type { Task } from '../../scheduler/edf.js';
+import type { Context } from './context.js';
+import type { Plan } from './membership/plan.js';
+import { type Installed, NOT_INSTALLED } from './membership/side.js';
+import type { BestEffort } from './ring/best-effort.js';
+import type { FrameLog } from './ring/frame-log.js';
+import { Ring, type RingParts } from './ring/ring.js';
+import { Streams } from './streams/streams.js';
+
+/** Carries the order of messages from one view to the next, as extended virtual synchrony says. */
+export class Delivery {
+  ring: Ring | undefined;
+  readonly streams: Streams;
+  private view: Installed = NOT_INSTALLED;
+  private readonly timer: Task;
+
+  constructor(
+    private readonly context: Context,
+    private readonly log: FrameLog,
+    private readonly bestEffort: BestEffort,
+  ) {
+    // Waking is enough: the ring looks at what it waits for in every step.
+    this.timer = context.scheduler.add('repair request', () => undefined);
+    this.streams = new Streams(context);
+  }
+
+  get statusFlags(): number {
+    return this.streams.statusFlags;
+  }
+
+  /** Stops sending and delivering. Returns up to where all members are known to hold the frames. */
+  freeze(): number {
+    this.timer.cancel();
+    if (this.ring === undefined) return 0;
+    this.ring.isFrozen = true;
+    return this.ring.order.stable;
+  }
+
+  /** Delivers the rest of the old view. Returns false if the application has no room for it. */
+  finish(plan: Plan): boolean {
+    const { ring } = this;
+    const { outlet } = this.context;
+    if (ring === undefined) return true;
+    if (!ring.hasSpaceFor(plan.cut - ring.order.delivered)) return false;
+    ring.order.deliver(plan.cut, plan.stable);
+    outlet.notify({ event: 'transition', ...outlet.stamp(), members: plan.together });
+    // Every node that moves on with us has voted, and so holds all of these.
+    ring.order.deliver(plan.cut, plan.cut);
+    return true;
+  }
+
+  begin(view: Installed, plan: Plan, ports: Pick<RingParts, 'isReliable' | 'giveUp'>): void {
+    const { context, log, bestEffort, timer, streams } = this;
+    const { outlet, settings } = context;
+    const stayed = this.ring === undefined ? [] : plan.together;
+    outlet.notify({
+      event: 'view',
+      ...outlet.stamp(),
+      id: view.id.toString(),
+      members: view.ids,
+      ...(settings.voters.length > 0 ? { primary: view.primary } : {}),
+      joined: view.ids.filter((id) => !stayed.includes(id)),
+      left: this.view.ids.filter((id) => !stayed.includes(id)),
+    });
+    this.view = view;
+    streams.begin(view, plan);
+    this.ring = new Ring(context, view, plan.lead, {
+      log,
+      admitted: streams,
+      bestEffort,
+      timer,
+      ...ports,
+    });
+  }
+}

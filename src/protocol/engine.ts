@@ -1,0 +1,166 @@
+import type { Channel } from '../channel/channel.js';
+import { type Command, readJson, RecordKind } from '../channel/records.js';
+import { Bytes } from '../wire/bytes.js';
+import { incarnationOf } from '../wire/header.js';
+import { Context, type Failure } from './context.js';
+import type { Host, Settings } from './host.js';
+import { Incarnation } from './incarnation.js';
+import { BestEffort } from './ring/best-effort.js';
+import { FrameLog, LOG_FRAMES } from './ring/frame-log.js';
+import { Strangers } from './strangers.js';
+
+/** Records taken from the express queue in one step, so that sockets are read between. */
+const EXPRESS_BURST = 4096;
+
+/**
+ * The whole protocol of one node. Time and frames go in, frames and events come out. A step is
+ * `begin`, then `receive` for each frame that waits, then `finish`.
+ */
+export class Engine {
+  /** The node has left for good. */
+  stopped = false;
+  private readonly context: Context;
+  private readonly strangers: Strangers;
+  private readonly log: FrameLog;
+  private incarnation: Incarnation | undefined;
+  /** How often this node was excluded. */
+  private life = 0;
+  private bestEffort: BestEffort;
+  private joinAtUs: number;
+  /** While leaving: how far the outbox had got, and when to stop waiting for it to get further. */
+  private leaving: { transmitted: number; untilUs: number } | undefined;
+  private lastArrivalUs = NaN;
+  private source: Bytes | undefined;
+
+  constructor(settings: Settings, host: Host, channel: Channel) {
+    this.context = new Context(settings, host, channel);
+    this.strangers = new Strangers(this.context);
+    this.log = new FrameLog(settings.logFrames ?? LOG_FRAMES);
+    this.bestEffort = new BestEffort(channel.outbox, 0);
+    this.joinAtUs = this.context.nowUs;
+  }
+
+  /** Looks at the time before anything else: a node that slept through its verdict must not act. */
+  begin(): void {
+    const { context, incarnation } = this;
+    const { du, dn } = context.timing;
+    context.nowUs = context.host.now();
+    this.lastArrivalUs = NaN;
+    if (incarnation === undefined) return this.startIfDue();
+    const latenessUs = context.nowUs - context.scheduler.nextReleaseUs;
+    if (latenessUs <= du) return;
+    incarnation.membership.rollCall.forgive();
+    if (latenessUs <= du + dn || !incarnation.membership.view.id.isSet) return;
+    context.punctuality.measure('protocol thread', latenessUs);
+    context.punctuality.blameSelf();
+  }
+
+  receive(bytes: Uint8Array, at: number, length: number, network: number, arrivedUs: number): void {
+    const { context } = this;
+    if (context.failure !== undefined || this.incarnation === undefined) return;
+    if (this.source?.array !== bytes) this.source = new Bytes(bytes);
+    if (Number.isNaN(this.lastArrivalUs) && this.incarnation.membership.view.id.isSet) {
+      context.punctuality.measure('reading of a frame', context.nowUs - arrivedUs);
+    }
+    this.lastArrivalUs = arrivedUs;
+    this.incarnation.receive(this.source, at, length, network, arrivedUs);
+  }
+
+  /** `backlog`: frames were left unread. Returns the monotonic time by which to step again. */
+  finish(backlog: boolean): number {
+    const { context } = this;
+    if (this.stopped) return Infinity;
+    const readUpToUs =
+      backlog && this.lastArrivalUs < context.nowUs ? this.lastArrivalUs : context.nowUs;
+    context.horizonUs = Math.max(context.horizonUs, readUpToUs);
+    let isBusy = this.readExpress();
+    if (context.failure === undefined) context.scheduler.runReleased(context.nowUs);
+    if (context.failure === undefined && this.incarnation?.step() === true) isBusy = true;
+    if (context.failure !== undefined) this.end(context.failure);
+    if (this.leaving !== undefined && !this.stopped && this.mayLeave(this.leaving))
+      this.end(undefined);
+    if (this.stopped) return Infinity;
+    if (isBusy || backlog) return context.nowUs;
+    if (this.incarnation !== undefined) {
+      return Math.min(context.scheduler.nextReleaseUs, this.leaving?.untilUs ?? Infinity);
+    }
+    // Throws away what the application sent before it learnt of the exclusion.
+    this.bestEffort.load();
+    return this.joinAtUs;
+  }
+
+  /** Whether the application has something new to read. */
+  takeDoorbell(): boolean {
+    const { outlet } = this.context;
+    const { doorbell } = outlet;
+    outlet.doorbell = false;
+    return doorbell;
+  }
+
+  warn(code: string, message: string): void {
+    this.context.outlet.warn(code, message, { topic: message });
+  }
+
+  private startIfDue(): void {
+    const { context } = this;
+    if (this.stopped || context.nowUs < this.joinAtUs) return;
+    // An application that is still blocked would only hold the cluster up again.
+    if (context.outlet.bestEffortRoom <= 0) {
+      this.joinAtUs = context.nowUs + context.timing.dh;
+      return;
+    }
+    context.wire.header.incarnation = incarnationOf(context.settings.bootId, this.life);
+    context.horizonUs = context.nowUs;
+    this.incarnation = new Incarnation(context, this.strangers, this.log, this.bestEffort);
+  }
+
+  /** Returns true if records are left. */
+  private readExpress(): boolean {
+    const { express } = this.context.channel;
+    for (let count = 0; count < EXPRESS_BURST; count++) {
+      const at = express.peek();
+      if (at < 0) return false;
+      if (express.kind === RecordKind.json) this.obey(readJson(express, at) as Command);
+      express.release();
+    }
+    return true;
+  }
+
+  private obey(command: Command): void {
+    if (command.command === 'leave') this.leaving ??= { transmitted: -1, untilUs: Infinity };
+  }
+
+  /** What was sent before `leave` goes out first, unless it makes no progress for two `df`. */
+  private mayLeave(leaving: NonNullable<Engine['leaving']>): boolean {
+    const { nowUs, bounds } = this.context;
+    if (leaving.transmitted !== this.bestEffort.transmitted) {
+      leaving.transmitted = this.bestEffort.transmitted;
+      leaving.untilUs = nowUs + 2 * bounds.df;
+    }
+    return (this.incarnation?.delivery.ring?.isFlushed ?? true) || nowUs >= leaving.untilUs;
+  }
+
+  private end(failure: Failure | undefined): void {
+    const { context } = this;
+    const { outlet } = context;
+    const { transmitted } = this.bestEffort;
+    this.incarnation?.membership.announcer.sayGoodbye();
+    this.incarnation = undefined;
+    context.scheduler.clear();
+    context.failure = undefined;
+    if (failure?.reason === undefined) {
+      this.stopped = true;
+      outlet.notify({ event: 'stopped', ...outlet.stamp(), ...failure, transmitted });
+      return;
+    }
+    outlet.notify({
+      event: 'excluded',
+      ...outlet.stamp(),
+      ...failure,
+      reason: failure.reason,
+      transmitted,
+    });
+    this.bestEffort = new BestEffort(context.channel.outbox, ++this.life);
+    this.joinAtUs = context.nowUs + context.timing.dr;
+  }
+}

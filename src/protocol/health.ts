@@ -1,0 +1,64 @@
+import { formatDuration } from '../../admission/units.js';
+import type { Task } from '../../scheduler/edf.js';
+import type { Context } from './context.js';
+import type { Membership } from './membership/membership.js';
+
+/** Looks, once per `df`, for faults that no frame reveals: a blocked application, a dead network. */
+export class Health {
+  private readPosition = 0;
+  private blockedSinceUs = Infinity;
+  private readonly task: Task;
+
+  constructor(
+    private readonly context: Context,
+    private readonly membership: Membership,
+  ) {
+    this.task = context.scheduler.add('health check', () => this.check());
+  }
+
+  start(): void {
+    this.task.releaseAt(this.context.nowUs);
+  }
+
+  private check(): void {
+    const { nowUs, bounds, settings } = this.context;
+    this.task.releaseAt(nowUs + Math.min(bounds.df, settings.blockedLimitUs / 4));
+    this.checkApplication();
+    if (settings.networks.length > 1) this.checkNetworks();
+  }
+
+  private checkApplication(): void {
+    const { nowUs, outlet, channel, settings } = this.context;
+    const { readPosition } = channel.inbox;
+    const isBlocked = outlet.bestEffortRoom <= 0 && readPosition === this.readPosition;
+    this.readPosition = readPosition;
+    this.blockedSinceUs = isBlocked ? Math.min(this.blockedSinceUs, nowUs) : Infinity;
+    const blockedUs = nowUs - this.blockedSinceUs;
+    if (blockedUs <= settings.blockedLimitUs) return;
+    this.context.fail({
+      reason: 'application_blocked',
+      message:
+        `the delivery queue has been full for ${formatDuration(blockedUs)}, and blockedLimit allows ` +
+        `${formatDuration(settings.blockedLimitUs)}: the application does not read its messages, ` +
+        'and holds up every sender. Keep its event loop free',
+      measured: Math.ceil(blockedUs),
+      limit: settings.blockedLimitUs,
+    });
+  }
+
+  private checkNetworks(): void {
+    const { bounds, settings, outlet } = this.context;
+    settings.networks.forEach((name, network) => {
+      const silent = [...this.membership.view.peers]
+        .filter(({ heardOnUs }) => heardOnUs[1 - network] - heardOnUs[network] > bounds.df)
+        .map(({ id }) => id);
+      if (silent.length === 0) return;
+      outlet.warn(
+        'network_silent',
+        `nothing comes over ${name} from node ${silent.join(', ')}, though the other network works: ` +
+          'a second fault would now cost a member. Check the cables and the switch',
+        { topic: `${name} ${silent.join()}`, everyUs: 60e6 },
+      );
+    });
+  }
+}

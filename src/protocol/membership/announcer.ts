@@ -1,0 +1,96 @@
+import type { Task } from '../../../scheduler/edf.js';
+import { FrameType, HEADER_BYTES, MAX_BODY_BYTES } from '../../wire/header.js';
+import { MAX_FRAME_BYTES } from '../../wire/limits.js';
+import { ECHO_BYTES, Phase, type Status, writeEcho } from '../../wire/status.js';
+import type { Context } from '../context.js';
+import type { Peer } from './peer.js';
+import type { Peers } from './peers.js';
+
+export interface AnnouncerPorts {
+  readonly own: Status;
+  /** Brings `own` up to date. Returns how soon it must be said again, besides the heartbeat. */
+  refresh(): number;
+  flagsOf(peer: Peer): number;
+}
+
+/** Cristian's heartbeat task, and the one place that sends this node's status. */
+export class Announcer {
+  private readonly heartbeat: Task;
+  private readonly repeat: Task;
+
+  constructor(
+    private readonly context: Context,
+    private readonly peers: Peers,
+    private readonly ports: AnnouncerPorts,
+  ) {
+    this.heartbeat = context.scheduler.add('heartbeat', () => this.beat());
+    this.repeat = context.scheduler.add('repeated status', () => (peers.owesStatus = true));
+    this.beat();
+  }
+
+  /** Sends what is owed: at most one small status in a step, however many asked for it. */
+  flush(): void {
+    const { peers } = this;
+    if (!peers.owesStatus && !peers.owesGreeting) return;
+    const { own } = this.ports;
+    const { wire, copies } = this.context;
+    this.compose();
+    // Greetings go first, so that the status after them comes from a proven peer.
+    if (peers.owesGreeting) this.greet();
+    own.echoCount = 0;
+    wire.send(FrameType.status, own.write(wire.frame, HEADER_BYTES) - HEADER_BYTES, copies);
+    peers.owesStatus = peers.owesGreeting = false;
+  }
+
+  /** Spares the others the wait for a verdict. */
+  sayGoodbye(): void {
+    const { wire, copies } = this.context;
+    const { own } = this.ports;
+    this.compose();
+    own.phase = Phase.left;
+    own.echoCount = 0;
+    wire.send(FrameType.status, own.write(wire.frame, HEADER_BYTES) - HEADER_BYTES, copies);
+  }
+
+  /** Deadlines are the multiples of `dh` in cluster time, so all nodes wake together. */
+  private beat(): void {
+    const { clock, nowUs, timing } = this.context;
+    const { dh, du } = timing;
+    // The margin keeps a small correction of the clock from giving one deadline two heartbeats.
+    const deadlineUs = (Math.floor((clock.estimate(nowUs) + du + dh / 64) / dh) + 1) * dh;
+    this.heartbeat.releaseAt(Math.min(clock.monotonicAt(deadlineUs - du), nowUs + dh));
+    this.peers.owesStatus = true;
+  }
+
+  private compose(): void {
+    const { host, clock, timing } = this.context;
+    const { own } = this.ports;
+    const againInUs = this.ports.refresh();
+    own.peerCount = 0;
+    for (const peer of this.peers.list) own.addPeer(peer.id, this.ports.flagsOf(peer));
+    const nowUs = host.now();
+    this.repeat.releaseAt(nowUs + againInUs);
+    const promised = own.phase === Phase.closing ? this.repeat : this.heartbeat;
+    own.nextInUs = Math.max(0, Math.ceil(promised.releaseUs + timing.du - nowUs));
+    own.timeUs = clock.estimate(nowUs);
+    own.nonce = nowUs;
+  }
+
+  private greet(): void {
+    const { wire, copies } = this.context;
+    const { own } = this.ports;
+    const owed = this.peers.list.filter((peer) => !Number.isNaN(peer.owedNonce));
+    const perFrame = Math.floor((MAX_BODY_BYTES - own.echoAt(0, 0)) / ECHO_BYTES);
+    while (owed.length > 0) {
+      const greeted = owed.splice(0, perFrame);
+      own.echoCount = greeted.length;
+      let at = own.write(wire.frame, HEADER_BYTES);
+      for (const peer of greeted) {
+        writeEcho(wire.frame, at, peer);
+        peer.owedNonce = NaN;
+        at += ECHO_BYTES;
+      }
+      wire.send(FrameType.status, at - HEADER_BYTES, copies, MAX_FRAME_BYTES);
+    }
+  }
+}

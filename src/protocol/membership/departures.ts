@@ -1,0 +1,77 @@
+import { formatDuration } from '../../../admission/units.js';
+import { Phase } from '../../wire/status.js';
+import type { Context } from '../context.js';
+import type { Peer } from './peer.js';
+import type { Plan } from './plan.js';
+import type { Installed } from './side.js';
+
+/** The reasons for which this node, not its peers, is the one that must go. Each says why. */
+export class Departures {
+  private rejectedBy: number[] = [];
+  private silent = 0;
+
+  constructor(private readonly context: Context) {}
+
+  /** A member of the closing view was dropped from our proposal. */
+  note(peer: Peer, rejectedUs: boolean): void {
+    if (rejectedUs) this.rejectedBy.push(peer.id);
+    else if (peer.gone && peer.status.phase !== Phase.left) this.silent++;
+  }
+
+  /** Ends the incarnation if it is left out for having been late. */
+  checkBlame(view: Installed, plan: Plan): void {
+    const { punctuality } = this.context;
+    if (this.isLeftOut(view, plan) && punctuality.missedLately()) punctuality.blameSelf();
+  }
+
+  /** Tells a node that is left out, or alone, what it knows of the cause. */
+  explain(view: Installed, plan: Plan): void {
+    const { outlet } = this.context;
+    if (this.isLeftOut(view, plan)) {
+      outlet.warn(
+        'left_out',
+        `the other members (${this.rejectedBy.join(', ')}) went on without this node: some of them ` +
+          'do not hear it, or it does not hear some of them. Check its cable, switch port and firewall',
+      );
+    } else if (plan.ids.length === 1 && this.silent > 0) {
+      outlet.warn(
+        'isolated',
+        'this node no longer hears any member: they failed, or it is cut off or deaf. Check its ' +
+          'cable, switch port and firewall. With UDP, a switch that snoops IGMP drops multicast ' +
+          'unless the network has a querier',
+      );
+    }
+    this.rejectedBy = [];
+    this.silent = 0;
+  }
+
+  /** Cluster time may slow down for a while, but to go back further takes a new incarnation. */
+  checkClock(winner: Peer, leadUs: number): void {
+    const { df } = this.context.bounds;
+    if (leadUs <= df) return;
+    this.context.fail({
+      reason: 'clock_changed',
+      message:
+        `to merge with node ${winner.id}, whose side keeps its time, cluster time must go back by ` +
+        `${formatDuration(leadUs)}: this node joins again as a new incarnation`,
+      measured: Math.ceil(leadUs),
+      limit: df,
+    });
+  }
+
+  /** Of two live nodes with one id, the one in the larger view stays. */
+  checkClone(view: Installed, clone: Peer): void {
+    const { id, host, wire, outlet } = this.context;
+    const message =
+      `id ${id} is used by two nodes, at ${clone.address} and here at ${host.ownAddress(0)}: ` +
+      'give each node an id of its own';
+    const rank =
+      view.ids.length - clone.status.viewSize || clone.incarnation - wire.header.incarnation;
+    if (rank < 0) this.context.fail({ code: 'duplicate_id', message });
+    else outlet.warn('duplicate_id', message, { everyUs: 10e6 });
+  }
+
+  private isLeftOut(view: Installed, plan: Plan): boolean {
+    return this.rejectedBy.length > 0 && 2 * plan.together.length <= view.ids.length;
+  }
+}

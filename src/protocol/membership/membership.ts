@@ -1,0 +1,259 @@
+import type { Task } from '../../../scheduler/edf.js';
+import { PeerFlag, Phase, Status, StatusFlag } from '../../wire/status.js';
+import type { ViewId } from '../../wire/view-id.js';
+import type { Context } from '../context.js';
+import type { Delivery } from '../delivery.js';
+import type { Strangers } from '../strangers.js';
+import { TimeKeeper } from '../time-keeper.js';
+import { Announcer } from './announcer.js';
+import { Closing } from './closing.js';
+import { Departures } from './departures.js';
+import { Growth } from './growth.js';
+import { HoldDown } from './hold-down.js';
+import type { Peer } from './peer.js';
+import { Peers } from './peers.js';
+import type { Plan } from './plan.js';
+import { RollCall } from './roll-call.js';
+import { claimOf, compareClaims, type Installed, isMajority, NOT_INSTALLED } from './side.js';
+import { Starter } from './starter.js';
+import { proposalForInvitation, proposalForMembers } from './triggers.js';
+
+/**
+ * The states of one incarnation:
+ *
+ *     starting ──► closing ──► operating ──► closing ──► operating …
+ *         ▲───────────┘ (turned down)
+ */
+export class Membership {
+  readonly peers: Peers;
+  readonly rollCall: RollCall;
+  readonly timeKeeper: TimeKeeper;
+  readonly announcer: Announcer;
+  view: Installed = NOT_INSTALLED;
+  private closing: Closing | undefined;
+  private isTurnedDown = false;
+  private readonly own = new Status();
+  private readonly starter: Starter;
+  private readonly growth: Growth;
+  private readonly holdDown: HoldDown;
+  private readonly departures: Departures;
+  private readonly timer: Task;
+  private isReady = false;
+
+  constructor(
+    private readonly context: Context,
+    strangers: Strangers,
+    private readonly delivery: Delivery,
+  ) {
+    const peers = new Peers(context, strangers);
+    this.peers = peers;
+    this.own.settingsHash = strangers.settingsHash;
+    this.timer = context.scheduler.add('membership server', () => (peers.changed = true));
+    this.rollCall = new RollCall(context, peers, this);
+    this.timeKeeper = new TimeKeeper(context, () => (peers.changed = true));
+    this.starter = new Starter(context, peers, this.timeKeeper);
+    this.growth = new Growth(context);
+    this.holdDown = new HoldDown(context);
+    this.departures = new Departures(context);
+    this.announcer = new Announcer(context, peers, {
+      own: this.own,
+      refresh: () => this.refresh(),
+      flagsOf: (peer) => this.flagsOf(peer),
+    });
+    peers.changed = true;
+  }
+
+  get isClosing(): boolean {
+    return this.closing !== undefined;
+  }
+
+  includes(peer: Peer): boolean {
+    return this.closing?.includes(peer) ?? this.view.peers.has(peer);
+  }
+
+  /** A proven peer's status was stored. */
+  heard(peer: Peer): void {
+    const { status } = peer;
+    const isMate = this.isCurrent(peer, status.view);
+    const isInStep = isMate && this.timeKeeper.isSettled && status.has(StatusFlag.settled);
+    this.rollCall.heard(peer, isInStep);
+    if (isMate) this.delivery.ring?.receiveMarks(peer, status.marks, peer.statusCounter);
+  }
+
+  /** Whether a peer's frame belongs to our view. It may be the news that the next was installed. */
+  isCurrent(peer: Peer, view: ViewId): boolean {
+    if (!view.isSet) return false;
+    if (view.equals(this.view.id)) return true;
+    const plan = this.closing?.planInstalledBy(peer, view);
+    return plan !== undefined && this.install(plan);
+  }
+
+  step(): void {
+    const { peers, context } = this;
+    // A view that is installed may at once have to close again. Each pass installs one at most.
+    for (let pass = 0; peers.changed && context.failure === undefined && pass < 4; pass++) {
+      peers.changed = false;
+      const clone = peers.get(context.id);
+      if (clone?.proven === true) this.departures.checkClone(this.view, clone);
+      if (this.closing === undefined) this.considerChange();
+      if (context.failure === undefined) this.advanceClosing();
+      this.rollCall.reschedule();
+    }
+  }
+
+  private considerChange(): void {
+    const { view, context } = this;
+    const { list } = this.peers;
+    if (!view.id.isSet) this.prepare();
+    let members = proposalForMembers(context.id, view, list);
+    if (members === undefined && (list.length > view.peers.size || !view.id.isSet)) {
+      const welcome = list.filter((peer) => !view.peers.has(peer) && this.isWelcome(peer));
+      if (view.id.isSet) this.checkClocks(welcome);
+      members = proposalForInvitation(context.id, view, list, welcome) ?? this.grow(welcome);
+    }
+    if (members !== undefined && context.failure === undefined) this.close(members);
+  }
+
+  private prepare(): void {
+    const { starter } = this;
+    starter.chooseClock();
+    if (starter.isReady !== this.isReady) this.peers.owesStatus = true;
+    this.isReady = starter.isReady;
+    this.timer.releaseAt(Math.max(this.context.nowUs, starter.nextDecisionUs));
+  }
+
+  private grow(welcome: readonly Peer[]): readonly Peer[] | undefined {
+    const { view, starter, growth } = this;
+    if (!view.id.isSet) {
+      if (!starter.mayFound) return undefined;
+      return growth.fromNothing(welcome) ?? (starter.hasGivenUp ? [] : undefined);
+    }
+    const mayLead = view.ids[0] === this.context.id && this.rollCall.doubts === 0;
+    return mayLead ? growth.fromView(view, welcome) : undefined;
+  }
+
+  /** Steps aside before a merge that would turn our clock back, so that the other side never waits. */
+  private checkClocks(welcome: readonly Peer[]): void {
+    const { view, context } = this;
+    for (const peer of welcome) {
+      if (peer.status.phase !== Phase.operating) continue;
+      const timeUs = context.clock.estimate(peer.arrivedUs);
+      const ours = { primary: view.primary, size: view.ids.length, timeUs };
+      if (compareClaims(claimOf(peer.status), ours) <= 0) continue;
+      this.departures.checkClock(peer, this.timeKeeper.leadOver(peer));
+    }
+  }
+
+  private close(members: readonly Peer[]): void {
+    const { own, delivery } = this;
+    this.refresh();
+    own.phase = Phase.closing;
+    own.pinnedStable = delivery.freeze();
+    this.isTurnedDown = false;
+    const ports = {
+      own,
+      timer: this.timer,
+      held: (): number => delivery.ring?.order.held ?? 0,
+      dropped: (peer: Peer, rejectedUs: boolean): void => this.dropped(peer, rejectedUs),
+      accepts: (plan: Plan): boolean => this.accepts(plan),
+      announce: (): void => void (this.peers.owesStatus = true),
+    };
+    this.closing = new Closing(this.context, ports, this.view, members);
+  }
+
+  private advanceClosing(): void {
+    const plan = this.closing?.advance();
+    if (this.closing !== undefined && this.isTurnedDown) {
+      // A starting node has no view to defend: it waits for the next invitation.
+      this.closing.abandon();
+      this.endClosing();
+    } else if (plan !== undefined) {
+      this.install(plan);
+    }
+  }
+
+  private dropped(peer: Peer, rejectedUs: boolean): void {
+    if (this.view.peers.has(peer)) this.departures.note(peer, rejectedUs);
+    if (!this.view.id.isSet && peer.status.view.isSet) this.isTurnedDown ||= !peer.gone;
+    else this.holdDown.strike(peer);
+  }
+
+  private accepts(plan: Plan): boolean {
+    const reference = this.peers.get(plan.reference);
+    if (this.isTurnedDown) return false;
+    this.departures.checkBlame(this.view, plan);
+    if (this.view.id.isSet && reference !== undefined && !plan.together.includes(reference.id)) {
+      this.departures.checkClock(reference, this.timeKeeper.leadOver(reference));
+    }
+    return this.context.failure === undefined;
+  }
+
+  private install(plan: Plan): boolean {
+    const { context, delivery } = this;
+    const view: Installed = {
+      id: plan.id,
+      ids: plan.ids,
+      peers: new Set(plan.attempts.keys()),
+      primary: isMajority(plan.ids, context.settings.voters),
+      reference: plan.reference,
+    };
+    if (context.failure !== undefined || !delivery.finish(plan)) return false;
+    this.departures.explain(this.view, plan);
+    this.timeKeeper.join(plan);
+    for (const [peer, attempt] of plan.attempts) peer.settledAttempt = attempt;
+    this.view = view;
+    this.endClosing();
+    delivery.begin(view, plan, {
+      isReliable: (peer) => !peer.gone && !peer.doubted && this.includes(peer),
+      giveUp: (peer) => this.peers.remove(peer),
+    });
+    for (const peer of view.peers) {
+      if (!peer.status.view.equals(view.id)) continue;
+      delivery.ring?.receiveMarks(peer, peer.status.marks, peer.statusCounter);
+    }
+    return true;
+  }
+
+  private endClosing(): void {
+    this.closing = undefined;
+    this.timer.cancel();
+    this.peers.changed = this.peers.owesStatus = true;
+  }
+
+  private isWelcome(peer: Peer): boolean {
+    const { id, nowUs } = this.context;
+    return peer.proven && peer.id !== id && !peer.doubted && nowUs >= this.holdDown.endUs(peer);
+  }
+
+  private flagsOf(peer: Peer): number {
+    if (!peer.proven) return PeerFlag.challenged;
+    const isMate = this.view.peers.has(peer);
+    const isOpen = this.view.id.isSet || this.isReady;
+    return (
+      PeerFlag.heard |
+      (isMate || (isOpen && this.isWelcome(peer)) ? PeerFlag.welcome : 0) |
+      (this.includes(peer) ? PeerFlag.included : 0) |
+      (peer.doubted ? PeerFlag.doubted : 0)
+    );
+  }
+
+  private refresh(): number {
+    const { own, view, delivery, context } = this;
+    const isUrgent = this.isClosing || this.rollCall.doubts > 0;
+    if (isUrgent) delivery.ring?.hurry();
+    delivery.ring?.describe(own.marks, isUrgent);
+    if (this.isClosing) return context.repeatUs;
+    own.phase = view.id.isSet ? Phase.operating : Phase.starting;
+    own.view = view.id;
+    own.viewSize = view.ids.length;
+    own.lead = view.ids.at(0) ?? 0;
+    own.reference = view.reference;
+    own.flags =
+      delivery.statusFlags |
+      (view.primary ? StatusFlag.primary : 0) |
+      (this.timeKeeper.isSettled ? StatusFlag.settled : 0) |
+      (!view.id.isSet && this.starter.mayFound ? StatusFlag.listened : 0);
+    if (isUrgent) return context.repeatUs;
+    return view.id.isSet ? Infinity : context.timing.dn;
+  }
+}

@@ -1,0 +1,147 @@
+import { Counter } from '../../channel/counters.js';
+import type { Bytes } from '../../wire/bytes.js';
+import { type Header, HEADER_BYTES } from '../../wire/header.js';
+import { MAX_FRAME_BYTES, MAX_NODES } from '../../wire/limits.js';
+import { PeerFlag, Phase, Status } from '../../wire/status.js';
+import type { Context } from '../context.js';
+import type { Strangers } from '../strangers.js';
+import { Peer } from './peer.js';
+
+/**
+ * Everyone who is heard, one incarnation per id. Nothing is believed of a node until it has echoed
+ * a fresh nonce, which a recording cannot do. A clone of this node is listed under our own id.
+ */
+export class Peers {
+  /** Ascending by id. */
+  readonly list: Peer[] = [];
+  /** Something that membership decides on has changed. */
+  changed = false;
+  /** A peer waits for our status, or for a greeting. */
+  owesStatus = false;
+  owesGreeting = false;
+  private readonly byId = new Map<number, Peer>();
+  /** When each id was last given up: an echo from before then may be a recording. */
+  private readonly vacatedUs = new Map<number, number>();
+  private readonly bornUs: number;
+  private spare = new Status();
+
+  constructor(
+    private readonly context: Context,
+    private readonly strangers: Strangers,
+  ) {
+    this.bornUs = context.nowUs;
+  }
+
+  get(id: number): Peer | undefined {
+    return this.byId.get(id);
+  }
+
+  /** The proven peer that sent a frame, if any. */
+  senderOf(header: Header): Peer | undefined {
+    const peer = this.byId.get(header.sender);
+    return peer?.proven === true && peer.incarnation === header.incarnation ? peer : undefined;
+  }
+
+  /** Takes in a status frame at `at`. Returns its sender if that is proven and the news is new. */
+  receiveStatus(header: Header, bytes: Bytes, at: number, arrivedUs: number): Peer | undefined {
+    const { counters, id, wire } = this.context;
+    const status = this.spare;
+    if (!status.read(bytes, at + HEADER_BYTES, header.length - HEADER_BYTES)) {
+      counters[Counter.rejectedMalformed]++;
+      return undefined;
+    }
+    if (status.settingsHash !== this.strangers.settingsHash) {
+      this.strangers.wrongSettings();
+      return undefined;
+    }
+    const echo = status.echoFor(bytes, at + HEADER_BYTES, id, wire.header.incarnation);
+    const peer = this.find(header);
+    if (peer === undefined) return undefined;
+    const isListed = this.byId.get(peer.id) === peer;
+    if (isListed && !peer.proven && this.isFresh(peer.id, echo)) {
+      peer.prove(header.counter);
+      this.changed = this.owesStatus = true;
+    }
+    if (!peer.proven) counters[Counter.rejectedUnproven]++;
+    if (header.counter <= peer.statusCounter) return undefined;
+    const isFirst = peer.statusCounter < 0;
+    this.spare = peer.status;
+    peer.status = status;
+    peer.statusCounter = header.counter;
+    peer.arrivedUs = arrivedUs;
+    if (!isListed) return undefined;
+    this.changed = true;
+    if (status.phase === Phase.left) this.remove(peer);
+    else this.answer(peer, isFirst);
+    return peer.proven && !peer.gone ? peer : undefined;
+  }
+
+  remove(peer: Peer): void {
+    const { nowUs, bounds } = this.context;
+    if (peer.gone) return;
+    peer.gone = true;
+    this.changed = true;
+    this.list.splice(this.list.indexOf(peer), 1);
+    this.byId.delete(peer.id);
+    if (!peer.proven) return;
+    for (const [id, atUs] of this.vacatedUs)
+      if (nowUs - atUs > bounds.df) this.vacatedUs.delete(id);
+    this.vacatedUs.set(peer.id, nowUs);
+    const { successor } = peer;
+    if (successor === undefined || successor.status.phase === Phase.left) return;
+    this.insert(successor);
+    this.answer(successor, true);
+  }
+
+  private find(header: Header): Peer | undefined {
+    const listed = this.byId.get(header.sender);
+    if (listed?.incarnation === header.incarnation) return listed;
+    if (listed?.successor?.incarnation === header.incarnation) return listed.successor;
+    const { host, nowUs, outlet } = this.context;
+    const peer = new Peer(header.sender, header.incarnation, host.sourceAddress(), nowUs);
+    // The incumbent stays. If this is its restart, the roll call will soon make room.
+    if (listed?.proven === true) return (listed.successor = peer);
+    if (listed !== undefined) this.remove(listed);
+    if (this.list.length >= MAX_NODES - 1) {
+      outlet.warn(
+        'too_many_nodes',
+        `node ${peer.id} is ignored: a cluster has at most ${MAX_NODES} nodes`,
+      );
+      return undefined;
+    }
+    this.insert(peer);
+    return peer;
+  }
+
+  private insert(peer: Peer): void {
+    const after = this.list.findIndex((other) => other.id > peer.id);
+    this.list.splice(after < 0 ? this.list.length : after, 0, peer);
+    this.byId.set(peer.id, peer);
+  }
+
+  private isFresh(id: number, nonce: number): boolean {
+    const { nowUs, bounds } = this.context;
+    return nonce >= Math.max(this.bornUs, nowUs - bounds.df, this.vacatedUs.get(id) ?? -Infinity);
+  }
+
+  private answer(peer: Peer, isFirst: boolean): void {
+    const { id, nowUs, bounds, outlet } = this.context;
+    const { status } = peer;
+    const isChallenged = status.says(id, PeerFlag.challenged);
+    if (isChallenged || isFirst) {
+      peer.owedNonce = status.nonce;
+      this.owesGreeting = true;
+    }
+    if (isFirst || status.says(id, PeerFlag.doubted)) this.owesStatus = true;
+    // Small frames pass both ways, yet greetings do not.
+    const isStuck = isChallenged || (!peer.proven && status.says(id, PeerFlag.heard));
+    peer.stuckSinceUs = isStuck ? Math.min(peer.stuckSinceUs, nowUs) : Infinity;
+    if (nowUs - peer.stuckSinceUs <= bounds.df || peer.id === id) return;
+    outlet.warn(
+      'mtu',
+      `small frames pass between this node and node ${peer.id} at ${peer.address}, but frames ` +
+        `of ${MAX_FRAME_BYTES} bytes do not: set the MTU of every port on the path to 1500 or more`,
+      { topic: peer.id, everyUs: 60e6 },
+    );
+  }
+}

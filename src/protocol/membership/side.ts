@@ -1,0 +1,43 @@
+import { type Status, StatusFlag } from '../../wire/status.js';
+import { NO_VIEW, type ViewId } from '../../wire/view-id.js';
+import type { Peer } from './peer.js';
+
+/** An installed view, as the protocol knows it. */
+export interface Installed {
+  readonly id: ViewId;
+  /** Ascending, this node's included. */
+  readonly ids: readonly number[];
+  /** The other members. */
+  readonly peers: ReadonlySet<Peer>;
+  readonly primary: boolean;
+  /** The member whose clock the view follows. */
+  readonly reference: number;
+}
+
+export const NOT_INSTALLED: Installed = {
+  id: NO_VIEW,
+  ids: [],
+  peers: new Set(),
+  primary: false,
+  reference: 0,
+};
+
+/** What decides whose clock survives a merge. A node with no view has a size of 0. */
+export interface ClockClaim {
+  readonly primary: boolean;
+  readonly size: number;
+  readonly timeUs: number;
+}
+
+/** Above 0 if `a` keeps its time: the primary side, else the larger, then the older. */
+export function compareClaims(a: ClockClaim, b: ClockClaim): number {
+  return Number(a.primary) - Number(b.primary) || a.size - b.size || a.timeUs - b.timeUs;
+}
+
+export function claimOf(status: Status, timeUs = status.timeUs): ClockClaim {
+  return { primary: status.has(StatusFlag.primary), size: status.viewSize, timeUs };
+}
+
+export function isMajority(ids: readonly number[], voters: readonly number[]): boolean {
+  return 2 * voters.filter((voter) => ids.includes(voter)).length > voters.length;
+}

@@ -1,0 +1,69 @@
+import { Phase } from '../../wire/status.js';
+import type { Context } from '../context.js';
+import type { TimeKeeper } from '../time-keeper.js';
+import type { Peer } from './peer.js';
+import type { Peers } from './peers.js';
+import { claimOf, compareClaims } from './side.js';
+
+/** A node before its first view: it listens for a cluster, reads its clock, and else founds one. */
+export class Starter {
+  /** By then a heartbeat of any cluster in reach has arrived and been read. */
+  private readonly listenedUs: number;
+  /** A cluster that is heard but has not taken this node in by then is not going to. */
+  private readonly giveUpUs: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly peers: Peers,
+    private readonly timeKeeper: TimeKeeper,
+  ) {
+    const { nowUs, timing, bounds } = context;
+    this.listenedUs = nowUs + timing.dh + timing.dn;
+    this.giveUpUs = nowUs + bounds.dj - timing.dn;
+  }
+
+  /** When `mayFound` can next change by time alone. */
+  get nextDecisionUs(): number {
+    const { horizonUs } = this.context;
+    if (horizonUs < this.listenedUs) return this.listenedUs;
+    return horizonUs < this.giveUpUs ? this.giveUpUs : Infinity;
+  }
+
+  /** Whether this node may tell others that they are welcome. */
+  get isReady(): boolean {
+    if (this.hasGivenUp) return true;
+    if (this.peers.get(this.context.id) !== undefined) return false;
+    return this.timeKeeper.hasReading || !this.peers.list.some((peer) => peer.status.view.isSet);
+  }
+
+  get mayFound(): boolean {
+    if (this.hasGivenUp) return true;
+    const isStarting = (peer: Peer): boolean => peer.status.phase === Phase.starting;
+    return (
+      this.context.horizonUs >= this.listenedUs && this.isReady && this.peers.list.every(isStarting)
+    );
+  }
+
+  get hasGivenUp(): boolean {
+    return this.context.horizonUs >= this.giveUpUs;
+  }
+
+  /** Reads the clock of the best view that is heard, from its reference if that is in reach. */
+  chooseClock(): void {
+    const followed = this.timeKeeper.follows();
+    let best = followed?.gone === false ? followed : undefined;
+    for (const peer of this.peers.list) {
+      if (!peer.proven || !peer.status.view.isSet || peer.id === this.context.id) continue;
+      const isRival = best !== undefined && best.status.lead !== peer.status.lead;
+      const wins =
+        best === undefined ||
+        (isRival && compareClaims(claimOf(peer.status, 0), claimOf(best.status, 0)) > 0);
+      if (wins) best = peer;
+    }
+    if (best === followed) return;
+    const reference = best && this.peers.get(best.status.reference);
+    this.timeKeeper.follow(
+      reference?.proven === true && reference.status.view.isSet ? reference : best,
+    );
+  }
+}

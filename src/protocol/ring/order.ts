@@ -1,0 +1,88 @@
+import { Counter } from '../../channel/counters.js';
+import type { Bytes } from '../../wire/bytes.js';
+import { DATA_FIXED_BYTES, DataFlag, type DataHead } from '../../wire/data.js';
+import type { Context } from '../context.js';
+import type { FrameLog } from './frame-log.js';
+import type { Seats } from './seats.js';
+
+/** The part of the protocol that reads entries as they take their place in the order. */
+export interface Inspector {
+  /** A frame with such entries is held, and will be delivered. */
+  expect(): void;
+  inspect(origin: number, bytes: Bytes, at: number, end: number): void;
+}
+
+/**
+ * One view's sequence of frames. Only the holder of the turn extends it, and only when it holds all
+ * of it, so what any node holds without a gap is a prefix of one and the same sequence.
+ */
+export class Order {
+  /** Every frame up to `held` is here; every member holds those up to `stable`. */
+  held: number;
+  stable: number;
+  delivered: number;
+  /** The highest frame known to exist. */
+  top: number;
+  /** The last safe frame that is held. Its senders wait to hear so. */
+  lastSafe: number;
+
+  constructor(
+    private readonly context: Context,
+    readonly log: FrameLog,
+    readonly seats: Seats,
+    private readonly inspector: Inspector,
+    /** Whose turn it is after frame `held`. */
+    public holder: number,
+  ) {
+    const first = context.settings.firstCounter ?? 0;
+    this.held = this.stable = this.delivered = this.top = this.lastSafe = first;
+    log.clear();
+  }
+
+  /** Takes in a frame's body, whether ours, another's or a repair. */
+  add(head: DataHead, bytes: Bytes, at: number, length: number): void {
+    const { log } = this;
+    const { sequence } = head;
+    if (sequence <= this.held || log.has(sequence)) return;
+    if (!this.isMember(head.origin) || !this.isMember(head.next)) {
+      this.context.counters[Counter.rejectedMalformed]++;
+      return;
+    }
+    this.top = Math.max(this.top, sequence);
+    this.stable = Math.max(this.stable, Math.min(head.stable, this.held));
+    // Its slot is still in use. It will be asked for again.
+    if (sequence - log.capacity > Math.min(this.delivered, this.stable)) return;
+    log.store(sequence, bytes, at, length);
+    while (log.has(this.held + 1)) {
+      const next = log.headOf(++this.held);
+      this.holder = next.next;
+      this.seats.get(next.origin)?.sent(this.held, next.has(DataFlag.more));
+      if (next.has(DataFlag.safe)) this.lastSafe = this.held;
+      if (next.has(DataFlag.inspect)) this.inspector.expect();
+    }
+  }
+
+  refreshStable(): void {
+    this.stable = Math.max(this.stable, this.seats.leastPromised(this.held));
+  }
+
+  /** Delivers in order up to `last`, and stops before a safe frame that is beyond `stable`. */
+  deliver(last: number, stable: number): void {
+    const { log } = this;
+    while (this.delivered < last) {
+      const sequence = this.delivered + 1;
+      const head = log.headOf(sequence);
+      if (head.has(DataFlag.safe) && sequence > stable) return;
+      const at = log.bodyAt(sequence) + DATA_FIXED_BYTES;
+      const length = log.lengthOf(sequence) - DATA_FIXED_BYTES;
+      const { origin } = head;
+      this.delivered = sequence;
+      if (head.has(DataFlag.inspect)) this.inspector.inspect(origin, log.bytes, at, at + length);
+      if (length > 0) this.context.outlet.deliver(origin, log.bytes, at, length);
+    }
+  }
+
+  private isMember(id: number): boolean {
+    return id === this.context.id || this.seats.get(id) !== undefined;
+  }
+}

@@ -1,0 +1,69 @@
+import { SPLIT_MIN_BYTES } from '../../../admission/frames.js';
+import type { Bytes } from '../../wire/bytes.js';
+import { DATA_FIXED_BYTES, DataFlag, MAX_PAYLOAD_BYTES } from '../../wire/data.js';
+import { Entry, EntryFlag, EntryKind } from '../../wire/entry.js';
+import { HEADER_BYTES } from '../../wire/header.js';
+
+const PAYLOAD_AT = HEADER_BYTES + DATA_FIXED_BYTES;
+
+/** A message on its way out. */
+export class Parcel {
+  /** The entry's kind, and its safe flag. */
+  bits = 0;
+  at = 0;
+  length = 0;
+  /** How much has been packed. */
+  offset = 0;
+  sentUs = 0;
+  name: Bytes | undefined;
+  to = 0;
+  deadlineUs = 0;
+
+  constructor(public bytes: Bytes) {}
+}
+
+/** Fills the payload of one ordered frame. */
+export class Packer {
+  length = 0;
+  flags = 0;
+  /** The last `add` left a message behind for want of room. */
+  isFull = false;
+  private readonly entry = new Entry();
+
+  constructor(private readonly frame: Bytes) {}
+
+  reset(): void {
+    this.length = this.flags = 0;
+    this.isFull = false;
+  }
+
+  /** Packs up to `most` more bytes of a parcel. Returns true if that was its end. */
+  add(parcel: Parcel, most = Infinity): boolean {
+    const { entry } = this;
+    const isSafe = (parcel.bits & EntryFlag.safe) !== 0;
+    const rest = parcel.length - parcel.offset;
+    entry.bits = parcel.bits | EntryFlag.last | (parcel.offset === 0 ? EntryFlag.first : 0);
+    entry.nameLength = parcel.name?.array.length ?? 0;
+    const room = MAX_PAYLOAD_BYTES - this.length;
+    const fits = entry.headLength + rest <= room && rest <= most;
+    if (!fits) entry.bits &= ~EntryFlag.last;
+    const space = room - entry.headLength;
+    // A frame waits as a whole, so a safe message must not hold back the messages before it.
+    const wouldDelay = isSafe && this.length > 0 && (this.flags & DataFlag.safe) === 0;
+    this.isFull = wouldDelay || (!fits && space < Math.min(most, SPLIT_MIN_BYTES));
+    if (this.isFull) return false;
+    entry.dataLength = fits ? rest : Math.min(most, space);
+    entry.sentUs = parcel.sentUs;
+    entry.totalLength = parcel.length;
+    entry.to = parcel.to;
+    entry.deadlineUs = parcel.deadlineUs;
+    const dataAt = entry.write(this.frame, PAYLOAD_AT + this.length, parcel.name);
+    this.frame.copy(dataAt, parcel.bytes, parcel.at + parcel.offset, entry.dataLength);
+    parcel.offset += entry.dataLength;
+    this.length = dataAt + entry.dataLength - PAYLOAD_AT;
+    this.isFull = !fits && entry.dataLength < most;
+    if (isSafe && fits) this.flags |= DataFlag.safe;
+    if (entry.kind === EntryKind.control) this.flags |= DataFlag.inspect;
+    return fits;
+  }
+}

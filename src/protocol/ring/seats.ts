@@ -1,0 +1,78 @@
+import { MarkFlag, Marks } from '../../wire/marks.js';
+import type { Peer } from '../membership/peer.js';
+
+/** What this node knows of another member's place in the ring. */
+export class Seat {
+  readonly marks = new Marks();
+  marksCounter = -1;
+  marksUs = -Infinity;
+  wantsTurn = false;
+  /** What it held when it last asked for the turn. Only a later frame of its own ends the wish. */
+  private wishedAt = -1;
+  private lastSent = -1;
+
+  constructor(
+    readonly peer: Peer,
+    first: number,
+  ) {
+    this.marks.held = this.marks.promised = this.marks.limit = first;
+  }
+
+  /** Returns false for marks that were overtaken. */
+  update(marks: Marks, counter: number, nowUs: number): boolean {
+    if (counter <= this.marksCounter) return false;
+    this.marksCounter = counter;
+    this.marksUs = nowUs;
+    this.marks.copyFrom(marks);
+    if (marks.has(MarkFlag.wantsTurn) && marks.held >= this.lastSent) {
+      this.wantsTurn = true;
+      this.wishedAt = marks.held;
+    }
+    return true;
+  }
+
+  /** The member's own frame took its place in the order. */
+  sent(sequence: number, wantsMore: boolean): void {
+    this.lastSent = sequence;
+    if (this.wishedAt < sequence) this.wantsTurn = wantsMore;
+  }
+
+  /** A member sends only when it holds all that came before, so its frames are promises too. */
+  get promised(): number {
+    return Math.max(this.marks.promised, this.lastSent);
+  }
+}
+
+/** The other members, in the order in which the turn reaches them from this node. */
+export class Seats {
+  readonly list: readonly Seat[];
+  private readonly byId: ReadonlyMap<number, Seat>;
+
+  constructor(ownId: number, peers: Iterable<Peer>, first: number) {
+    const distance = (seat: Seat): number => (seat.peer.id - ownId) & 0xffff;
+    const seats = [...peers].map((peer) => new Seat(peer, first));
+    this.list = seats.sort((a, b) => distance(a) - distance(b));
+    this.byId = new Map(seats.map((seat) => [seat.peer.id, seat]));
+  }
+
+  get(id: number): Seat | undefined {
+    return this.byId.get(id);
+  }
+
+  nextWanting(): Seat | undefined {
+    for (const seat of this.list) if (seat.wantsTurn) return seat;
+    return undefined;
+  }
+
+  leastPromised(own: number): number {
+    let least = own;
+    for (const seat of this.list) least = Math.min(least, seat.promised);
+    return least;
+  }
+
+  leastLimit(own: number): number {
+    let least = own;
+    for (const seat of this.list) least = Math.min(least, seat.marks.limit);
+    return least;
+  }
+}

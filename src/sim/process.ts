@@ -1,0 +1,223 @@
+import type { Timing } from '../../admission/timing.js';
+import type { ProtocolLink } from '../api/link.js';
+import { ClusterNode } from '../api/node.js';
+import { Channel, createChannelMemory, type QueueSizes } from '../channel/channel.js';
+import type { ProcessTrace } from '../check/index.js';
+import { Engine } from '../protocol/engine.js';
+import type { Authenticator, Host, Settings } from '../protocol/host.js';
+import { MAX_FRAME_BYTES } from '../wire/limits.js';
+import { Recorder } from './recorder.js';
+import type { World } from './world.js';
+
+export interface ProcessOptions extends Partial<Omit<Settings, 'id' | 'timing'>> {
+  readonly timing?: Timing;
+  /** How much faster than true time this machine's clock runs. */
+  readonly drift?: number;
+  readonly queueSizes?: QueueSizes;
+  readonly authenticator?: Authenticator;
+  readonly receiveBufferBytes?: number;
+}
+
+interface Arrival {
+  readonly frame: Uint8Array;
+  readonly atUs: number;
+  readonly network: number;
+  readonly source: string;
+}
+
+const RECEIVE_BURST = 512;
+/** A step takes no simulated time, so one that asks for another at once gets it this much later. */
+const STEP_GAP_US = 0.25;
+const WALL_START_US = Date.UTC(2030, 0, 1) * 1000;
+const scratch = new Uint8Array(2 * MAX_FRAME_BYTES);
+
+/** One run of a node on a simulated machine: the real engine and the real library, on a fake host. */
+export class SimProcess {
+  readonly node: ClusterNode;
+  readonly channel: Channel;
+  readonly recorder: Recorder;
+  readonly address: string;
+  readonly networks: number;
+  /** When the protocol takes its next step, in true time. */
+  stepAtUs = Infinity;
+  isRunning = true;
+  /** Takes each frame instead of the socket, and passes on what it likes with `enqueue`. */
+  intercept:
+    ((frame: Uint8Array, atUs: number, network: number, source: string) => void) | undefined;
+
+  private readonly engine: Engine;
+  private readonly rate: number;
+  private readonly uptimeUs: number;
+  private arrivals: Arrival[] = [];
+  private source = '';
+  private latenessUs = 0;
+  private pausedUntilUs = 0;
+  private blockedUntilUs = 0;
+  private framesToLive = Infinity;
+  private readable = (): void => undefined;
+
+  constructor(
+    private readonly world: World,
+    readonly id: number,
+    options: ProcessOptions,
+  ) {
+    const { random } = world;
+    const settings: Settings = {
+      cluster: 'rtcast',
+      timing: world.timing,
+      voters: [],
+      networks: ['sim0'],
+      blockedLimitUs: 10e6,
+      bootId: random.integer(0, 2 ** 32 - 1),
+      ...options,
+      id,
+    };
+    this.rate = 1 + (options.drift ?? 0);
+    this.uptimeUs = random.integer(1, 1e10);
+    this.address = `sim-${world.traces.length + 1}`;
+    this.networks = settings.networks.length;
+    this.channel = new Channel(
+      createChannelMemory(options.queueSizes, (size) => new ArrayBuffer(size)),
+    );
+    if (options.firstCounter !== undefined) {
+      for (const queue of [this.channel.inbox, this.channel.outbox])
+        queue.startAt(options.firstCounter - 4096);
+    }
+    this.engine = new Engine(settings, this.host(options), this.channel);
+    this.node = new ClusterNode(this.link(), settings);
+    this.recorder = new Recorder(this.node, () => world.nowUs);
+    this.wake();
+  }
+
+  get trace(): ProcessTrace {
+    return this.recorder.trace;
+  }
+
+  /** This machine's monotonic clock. */
+  localUs(trueUs = this.world.nowUs): number {
+    return this.uptimeUs + trueUs * this.rate;
+  }
+
+  /** Ends the process at once, without a word to anyone. */
+  crash(): void {
+    if (!this.isRunning) return;
+    this.isRunning = false;
+    this.stepAtUs = Infinity;
+    this.arrivals = [];
+    this.world.running = this.world.running.filter((process) => process !== this);
+    this.recorder.stop();
+  }
+
+  /** Crashes in the middle of a step, while sending the frame after the next `frames`. */
+  crashAfter(frames: number): void {
+    this.framesToLive = frames;
+  }
+
+  /** Stops both threads, as SIGSTOP does. */
+  pause(durationUs: number): void {
+    this.pausedUntilUs = Math.max(this.pausedUntilUs, this.world.nowUs + durationUs);
+    this.stepAtUs = Math.max(this.stepAtUs, this.pausedUntilUs);
+    this.blockApplication(durationUs);
+  }
+
+  blockApplication(durationUs: number): void {
+    this.blockedUntilUs = Math.max(this.blockedUntilUs, this.world.nowUs + durationUs);
+    this.world.at(this.blockedUntilUs, this.read);
+  }
+
+  get isApplicationBlocked(): boolean {
+    return this.world.nowUs < this.blockedUntilUs;
+  }
+
+  arrive(frame: Uint8Array, atUs: number, network: number, source: string): void {
+    if (this.intercept === undefined) this.enqueue(frame, atUs, network, source);
+    else this.intercept(frame, atUs, network, source);
+  }
+
+  enqueue(frame: Uint8Array, atUs: number, network: number, source: string): void {
+    const { arrivals } = this;
+    let index = arrivals.length;
+    for (; index > 0 && arrivals[index - 1].atUs > atUs; index--)
+      arrivals[index] = arrivals[index - 1];
+    arrivals[index] = { frame, atUs, network, source };
+    this.wake(atUs);
+  }
+
+  wake(causeUs = this.world.nowUs): void {
+    if (!this.isRunning) return;
+    this.stepAtUs = Math.min(
+      this.stepAtUs,
+      Math.max(causeUs + this.latenessUs, this.pausedUntilUs),
+    );
+  }
+
+  step(): void {
+    const { engine, world, arrivals } = this;
+    engine.begin();
+    let count = 0;
+    for (
+      ;
+      count < RECEIVE_BURST && count < arrivals.length && arrivals[count].atUs <= world.nowUs;
+      count++
+    ) {
+      const { frame, atUs, network, source } = arrivals[count];
+      const length = Math.min(frame.length, scratch.length);
+      scratch.set(length < frame.length ? frame.subarray(0, length) : frame);
+      this.source = source;
+      engine.receive(scratch, 0, length, network, this.localUs(atUs));
+    }
+    arrivals.splice(0, count);
+    const wakeAtUs = engine.finish(count === RECEIVE_BURST);
+    if (this.framesToLive < 0) return this.crash();
+    const timerUs = (wakeAtUs - this.uptimeUs) / this.rate;
+    const causeUs = Math.min(timerUs, arrivals.length > 0 ? arrivals[0].atUs : Infinity);
+    // A thread that has more to do does not sleep, so it is not late.
+    this.latenessUs = world.lateness(this);
+    this.stepAtUs =
+      causeUs <= world.nowUs + STEP_GAP_US / 2
+        ? world.nowUs + STEP_GAP_US
+        : causeUs + Math.max(STEP_GAP_US, this.latenessUs);
+    if (engine.takeDoorbell()) this.read();
+  }
+
+  private readonly read = (): void => {
+    if (!this.isRunning || this.isApplicationBlocked) return;
+    this.world.hasRunApplication = true;
+    this.readable();
+  };
+
+  private host(options: ProcessOptions): Host {
+    return {
+      now: () => this.localUs(),
+      wall: () => WALL_START_US + this.world.nowUs,
+      send: (frame, length, copies) => this.transmit(frame.slice(0, length), copies),
+      flush: () => undefined,
+      ownAddress: () => this.address,
+      sourceAddress: () => this.source,
+      receiveBufferBytes: () => options.receiveBufferBytes ?? 8 << 20,
+      authenticator: options.authenticator,
+    };
+  }
+
+  private transmit(frame: Uint8Array, copies: number): void {
+    for (let copy = 0; copy < copies && this.framesToLive >= 0; copy++) {
+      const isLast = --this.framesToLive < 0;
+      for (let network = 0; network < this.networks; network++) {
+        this.world.medium.carry(this, frame, network, isLast);
+      }
+    }
+  }
+
+  private link(): ProtocolLink {
+    return {
+      channel: this.channel,
+      realtime: true,
+      now: () => this.localUs(),
+      wall: () => WALL_START_US + this.world.nowUs,
+      wake: () => this.wake(),
+      listen: (readable) => (this.readable = readable),
+      defer: (task) => this.world.at(this.blockedUntilUs, () => this.isRunning && task()),
+      close: () => Promise.resolve(this.crash()),
+    };
+  }
+}

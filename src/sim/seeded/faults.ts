@@ -1,0 +1,156 @@
+import { computeBounds } from '../../../admission/bounds.js';
+import type { SimProcess } from '../process.js';
+import type { Setup } from './setup.js';
+
+/** Does a fault now, and says what it did. */
+export type Fault = (setup: Setup) => string;
+
+function victim({ world }: Setup): SimProcess | undefined {
+  return world.running.length > 0 ? world.random.pick(world.running) : undefined;
+}
+
+function onVictim(act: (process: SimProcess, setup: Setup) => string): Fault {
+  return (setup) => {
+    const process = victim(setup);
+    return process === undefined ? 'nothing runs' : `node ${process.id} ${act(process, setup)}`;
+  };
+}
+
+/** Mostly about as long as a verdict takes, where the outcome hangs on the details. */
+function drawDuration({ world }: Setup): number {
+  const { df } = computeBounds(world.timing);
+  return world.random.between(0, df * world.random.pick([0.5, 1, 1, 4]));
+}
+
+const crash = onVictim((process) => (process.crash(), 'crashes'));
+
+const crashWhileSending = onVictim((process, { world }) => {
+  const frames = world.random.integer(0, 12);
+  process.crashAfter(frames);
+  return `will crash after ${frames} frames`;
+});
+
+const leave = onVictim((process) => (void process.node.leave(), 'leaves'));
+
+const restart: Fault = (setup) => {
+  const missing = setup.ids.filter((id) => setup.world.find(id) === undefined);
+  if (missing.length === 0) return 'all run';
+  const ids = setup.world.random.chance(0.3) ? missing : [setup.world.random.pick(missing)];
+  for (const id of ids) setup.start(id);
+  return `node ${ids.join(', ')} starts`;
+};
+
+const reboot = onVictim((process, setup) => {
+  process.crash();
+  setup.start(process.id);
+  return 'crashes and starts at once';
+});
+
+const pause = onVictim((process, setup) => {
+  const durationUs = drawDuration(setup);
+  process.pause(durationUs);
+  return `pauses for ${Math.round(durationUs)}us`;
+});
+
+const pauseAll: Fault = (setup) => {
+  const durationUs = drawDuration(setup);
+  for (const process of setup.world.running) process.pause(durationUs);
+  return `all pause for ${Math.round(durationUs)}us`;
+};
+
+const block = onVictim((process, setup) => {
+  const durationUs = 2 * drawDuration(setup);
+  process.blockApplication(durationUs);
+  return `blocks its application for ${Math.round(durationUs)}us`;
+});
+
+function cutting(
+  name: string,
+  draw: (setup: Setup) => (from: number, to: number) => boolean,
+): Fault {
+  return (setup) => {
+    const isCut = draw(setup);
+    const links = setup.ids.flatMap((from) =>
+      setup.ids.filter((to) => to !== from && isCut(from, to)).map((to) => [from, to]),
+    );
+    const cut = new Set(links.map(([from, to]) => from * 2 ** 16 + to));
+    setup.world.medium.blocks = (from, to): boolean => cut.has(from.id * 2 ** 16 + to.id);
+    return `${name}: cut ${links.map((link) => link.join('>')).join(' ') || 'nothing'}`;
+  };
+}
+
+const partition = cutting('partition', ({ ids, world }) => {
+  const sides = world.random.integer(2, 3);
+  const sideOf = new Map(ids.map((id) => [id, world.random.integer(1, sides)]));
+  return (from, to) => sideOf.get(from) !== sideOf.get(to);
+});
+
+const oneNodeOrLink = cutting('one node or link', ({ ids, world }) => {
+  const [a, b] = [world.random.pick(ids), world.random.pick(ids)];
+  return world.random.pick<(from: number, to: number) => boolean>([
+    (from) => from === a,
+    (_, to) => to === a,
+    (from, to) => from === a && to === b,
+    (from, to) => (from === a && to === b) || (from === b && to === a),
+  ]);
+});
+
+const anyLinks = cutting('any links', ({ world }) => {
+  const share = world.random.pick([0.05, 0.2, 0.5]);
+  return () => world.random.chance(share);
+});
+
+const heal = cutting('heal', () => () => false);
+
+const spoil: Fault = ({ world }) => {
+  const { medium, random, timing } = world;
+  medium.loss = random.pick([0, 0.01, 0.3, 0.6, 0.8]);
+  medium.duplication = random.pick([0, 0.2]);
+  medium.corruption = random.pick([0, 0.05]);
+  const slowestUs = timing.dn * random.pick([0.1, 1, 5]);
+  const slowShare = random.pick([0.02, 0.3, 1]);
+  medium.transit = (): number =>
+    random.between(1, random.chance(slowShare) ? slowestUs : timing.dc / 4);
+  return `loss ${medium.loss}, duplication ${medium.duplication}, corruption ${medium.corruption}, delays to ${Math.round(slowestUs)}us`;
+};
+
+/** Plays back what one process sends from now on, a while later. */
+const replay = onVictim((process, setup) => {
+  const { world } = setup;
+  const delayUs = 2 * drawDuration(setup);
+  let left = 60;
+  world.medium.tap = (frame, from): void => {
+    if (from !== process || left-- <= 0) return;
+    for (const to of world.running) to.arrive(frame, world.nowUs + delayUs, 0, 'recording');
+  };
+  return `is recorded, and played back ${Math.round(delayUs)}us later`;
+});
+
+/** All that may happen while the profile holds. */
+export const ALLOWED_FAULTS: readonly Fault[] = [
+  crash,
+  crashWhileSending,
+  crashWhileSending,
+  leave,
+  restart,
+  restart,
+  reboot,
+];
+
+export const ANY_FAULTS: readonly Fault[] = [
+  ...ALLOWED_FAULTS,
+  ...[pause, pause, pauseAll, block, replay],
+  ...[
+    partition,
+    partition,
+    partition,
+    oneNodeOrLink,
+    oneNodeOrLink,
+    anyLinks,
+    heal,
+    heal,
+    spoil,
+    spoil,
+    spoil,
+  ],
+];

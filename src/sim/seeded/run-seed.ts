@@ -1,0 +1,93 @@
+import { computeBounds } from '../../../admission/bounds.js';
+import { checkProgress, checkSafety, checkTiming, type Violation } from '../../check/index.js';
+import type { World } from '../world.js';
+import { ALLOWED_FAULTS, ANY_FAULTS } from './faults.js';
+import { drawSetup, type Setup, strainProfile } from './setup.js';
+import { Traffic } from './traffic.js';
+import { watchSkew } from './watch-skew.js';
+
+export interface SeedResult {
+  readonly seed: number;
+  readonly nodes: number;
+  /** Whether the run kept within its profile, so that the bounds were checked too. */
+  readonly keptProfile: boolean;
+  readonly violations: readonly Violation[];
+  readonly world: World;
+  /** The faults, each with its simulated time. */
+  readonly story: readonly { atUs: number; text: string }[];
+}
+
+/** How many `df` a cluster gets to settle after the last fault. Hold-downs take four of them. */
+const CALM_DF = 40;
+
+/** One whole run: a cluster, traffic, faults and a calm end, all drawn from `seed`, then judged. */
+export async function runSeed(seed: number, nodes?: number): Promise<SeedResult> {
+  const setup = drawSetup(seed, nodes);
+  const { world, voters } = setup;
+  const bounds = computeBounds(world.timing);
+  const keptProfile = seed % 5 < 2;
+  const story: { atUs: number; text: string }[] = [];
+  const violations: Violation[] = [];
+  strainProfile(world);
+  if (keptProfile) watchSkew(world, violations);
+  try {
+    await world.run(scheduleFaults(setup, keptProfile, story));
+    if (!keptProfile) calmDown(world);
+    await world.run(bounds.dj);
+    await settle(world);
+  } catch (error) {
+    violations.push({ property: 'no exception', message: (error as Error).stack ?? String(error) });
+  }
+  violations.push(...checkSafety(world.traces, { voters }), ...checkProgress(world.traces, {}));
+  if (keptProfile) violations.push(...checkTiming(world.traces, { ...bounds, endAt: world.nowUs }));
+  return { seed, nodes: setup.ids.length, keptProfile, violations, world, story };
+}
+
+/** Returns when the last fault is over. */
+function scheduleFaults(
+  setup: Setup,
+  keptProfile: boolean,
+  story: { atUs: number; text: string }[],
+): number {
+  const { world, ids } = setup;
+  const { random } = world;
+  const { dj, df } = computeBounds(world.timing);
+  const traffic = new Traffic(world);
+  const spreadUs = random.pick([0, df / 10, df, dj]);
+  for (const id of ids)
+    world.at(random.between(0, spreadUs), () => world.find(id) ?? setup.start(id));
+  let atUs = random.between(0, spreadUs + dj);
+  for (let left = random.integer(1, keptProfile ? 6 : 10); left > 0; left--) {
+    const fault = random.pick(keptProfile ? ALLOWED_FAULTS : ANY_FAULTS);
+    world.at(atUs, () => story.push({ atUs: world.nowUs, text: fault(setup) }));
+    // Messages in flight when a fault strikes are the ones that test the closing of a view.
+    traffic.spread(atUs - 3 * world.timing.dn, atUs + df / 2, random.integer(0, 12));
+    atUs += random.between(0, random.pick([df / 4, df, df, dj + df]));
+  }
+  traffic.spread(0, atUs, random.pick([0, 10, 60]));
+  return Math.max(atUs, spreadUs) + df / 2;
+}
+
+function calmDown(world: World): void {
+  const { medium } = world;
+  medium.blocks = (): boolean => false;
+  medium.loss = medium.duplication = medium.corruption = 0;
+  medium.tap = undefined;
+  strainProfile(world);
+}
+
+/** Runs until one view has stood, with nothing left to deliver, for longer than any verdict takes. */
+async function settle(world: World): Promise<void> {
+  const { df } = computeBounds(world.timing);
+  const count = (): number => world.traces.reduce((sum, { events }) => sum + events.length, 0);
+  for (const process of world.running) process.crashAfter(Infinity);
+  for (let round = 0; round < CALM_DF; round++) {
+    const before = count();
+    await world.run(1.5 * df);
+    const isWhole = world.running.every(
+      (process) =>
+        !process.isApplicationBlocked && process.node.view.members.length === world.running.length,
+    );
+    if (isWhole && count() === before && checkProgress(world.traces, {}).length === 0) return;
+  }
+}

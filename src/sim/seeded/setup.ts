@@ -1,0 +1,78 @@
+import { clockLimits, computeBounds } from '../../../admission/bounds.js';
+import { resolveTiming, type TimingInput } from '../../../admission/timing.js';
+import { FrameType } from '../../wire/header.js';
+import type { ProcessOptions, SimProcess } from '../process.js';
+import { Random } from '../random.js';
+import { World } from '../world.js';
+
+const PROFILES: readonly TimingInput[] = [
+  { du: 40_000, dc: 10_000, dh: 50_000 },
+  { du: 200, dc: 150, dh: 1000 },
+  { du: 1000, dc: 4000, dh: 1500, losses: 1 },
+  { du: 500, dc: 200, dh: 10_000, losses: 3, drift: 5e-4 },
+  { du: 2000, dc: 500, dh: 2001, dn: 4000, dr: 9000 },
+];
+/** Where 32-bit counters would wrap, signed and unsigned, and where 48-bit ones would. */
+const FIRST_COUNTERS = [0, 0, 2 ** 31 - 20, 2 ** 32 - 20, 2 ** 48 - 20, 2 ** 53 - 2 ** 24];
+const QUEUES = { inbox: 1 << 18, outbox: 1 << 16, express: 1 << 14 };
+/** Keeps rounding from carrying a delay that is exactly at its limit over it. */
+const EPSILON_US = 0.5;
+
+/** Everything that a seed fixes before the first node starts. */
+export interface Setup {
+  readonly world: World;
+  readonly ids: readonly number[];
+  readonly voters: readonly number[];
+  start(id: number, options?: ProcessOptions): SimProcess;
+}
+
+/** Small clusters meet every case sooner, and a run costs the square of its size. */
+function drawSize(random: Random): number {
+  const draw = random.next();
+  if (draw < 0.8) return random.integer(2, 5);
+  return draw < 0.985 ? random.integer(6, 10) : random.integer(11, 32);
+}
+
+export function drawSetup(seed: number, nodes?: number): Setup {
+  const random = new Random(seed + 2 ** 40);
+  const timing = resolveTiming(random.pick(PROFILES));
+  const drawnSize = drawSize(random);
+  const stride = random.pick([1, 1, 255]);
+  const ids = Array.from({ length: nodes ?? drawnSize }, (_, index) => 1 + index * stride);
+  const voters = random.chance(0.5) ? ids.slice(0, 64).filter(() => random.chance(0.8)) : [];
+  const world = new World(seed, timing, {
+    voters,
+    queueSizes: QUEUES,
+    logFrames: random.pick([32, 64]),
+    firstCounter: random.pick(FIRST_COUNTERS),
+    blockedLimitUs: 3 * computeBounds(timing).df,
+  });
+  const start = (id: number, options?: ProcessOptions): SimProcess =>
+    world.start(id, { drift: world.random.extreme(-timing.drift, timing.drift), ...options });
+  return { world, ids, voters, start };
+}
+
+/** Pushes scheduling delays, transit and loss to the limits of the profile, and no further. */
+export function strainProfile(world: World): void {
+  const { random, timing, medium } = world;
+  const { intervalUs, roundTripUs } = clockLimits(timing);
+  const latestUs = timing.du / (1 + timing.drift) - EPSILON_US;
+  const slowestUs = timing.dc - computeBounds(timing).skew - EPSILON_US;
+  const style = random.pick(['extreme', 'extreme', 'worst', 'quick']);
+  const draw = (most: number): number => {
+    if (style === 'extreme') return random.extreme(1, most);
+    return style === 'worst' ? most : random.between(1, most / 10);
+  };
+  // A reading may wait du at the reference, and drift in that time counts against its round trip.
+  const readingUs = Math.min(
+    slowestUs,
+    roundTripUs / 2 - 4 * timing.drift * timing.dn - EPSILON_US,
+  );
+  world.lateness = (): number => draw(latestUs);
+  medium.transit = (frame): number => {
+    const isReading = frame[1] === FrameType.timeQuestion || frame[1] === FrameType.timeAnswer;
+    const maySlow = Math.floor(world.nowUs / intervalUs) % 8 === 7;
+    return isReading && !maySlow ? random.extreme(1, readingUs) : draw(slowestUs);
+  };
+  medium.allowedLoss = random.pick([0, 0.01, 0.1, 0.5]);
+}

@@ -1,0 +1,95 @@
+import { type Bytes, isTime } from './bytes.js';
+import { MAX_MESSAGE_BYTES } from './limits.js';
+
+export const EntryKind = {
+  message: 0,
+  stream: 1,
+  /** An admission decision, read by the protocol. */
+  control: 2,
+  /** Spoken between the libraries of two nodes, and never shown as a message. */
+  service: 3,
+} as const;
+
+export const EntryFlag = { first: 4, last: 8, safe: 16 } as const;
+
+const KIND_MASK = 3;
+
+/** One message, or one piece of a long one, within an ordered frame. */
+export class Entry {
+  /** The kind and the flags. */
+  bits = 0;
+  dataAt = 0;
+  dataLength = 0;
+  /** In the first piece: the cluster time of the send, and the length of the whole message. */
+  sentUs = 0;
+  totalLength = 0;
+  /** In every piece of a stream message: the stream's name, and its one receiver or 0 for all. */
+  nameAt = 0;
+  nameLength = 0;
+  to = 0;
+  /** In the first piece of a stream message: how long after `sentUs` it is late. */
+  deadlineUs = 0;
+
+  get kind(): number {
+    return this.bits & KIND_MASK;
+  }
+
+  has(flag: number): boolean {
+    return (this.bits & flag) !== 0;
+  }
+
+  /** The bytes before the data. */
+  get headLength(): number {
+    const stream = this.kind === EntryKind.stream;
+    let length = stream ? 6 + this.nameLength : 3;
+    if (this.has(EntryFlag.first))
+      length += 8 + (stream ? 4 : 0) + (this.has(EntryFlag.last) ? 0 : 4);
+    return length;
+  }
+
+  /** Returns where the next entry starts, or -1 if this one is malformed or passes `end`. */
+  read(bytes: Bytes, at: number, end: number): number {
+    if (at + 3 > end) return -1;
+    this.bits = bytes.u8(at);
+    this.dataLength = bytes.u16(at + 1);
+    const stream = this.kind === EntryKind.stream;
+    if (stream && at + 6 > end) return -1;
+    this.to = stream ? bytes.u16(at + 3) : 0;
+    this.nameLength = stream ? bytes.u8(at + 5) : 0;
+    this.nameAt = at + 6;
+    this.dataAt = at + this.headLength;
+    if (this.dataAt + this.dataLength > end) return -1;
+    if (this.has(EntryFlag.first)) {
+      const field = stream ? this.nameAt + this.nameLength : at + 3;
+      this.sentUs = bytes.f64(field);
+      this.deadlineUs = stream ? bytes.u32(field + 8) : 0;
+      this.totalLength = this.has(EntryFlag.last) ? this.dataLength : bytes.u32(this.dataAt - 4);
+      const fits = this.totalLength >= this.dataLength && this.totalLength <= MAX_MESSAGE_BYTES;
+      if (!fits || !isTime(this.sentUs)) return -1;
+    }
+    return this.dataAt + this.dataLength;
+  }
+
+  /** Writes the head, and returns where the data goes. `name` is needed for a stream. */
+  write(bytes: Bytes, at: number, name?: Bytes): number {
+    bytes.setU8(at, this.bits);
+    bytes.setU16(at + 1, this.dataLength);
+    let field = at + 3;
+    if (name !== undefined) {
+      bytes.setU16(field, this.to);
+      bytes.setU8(field + 2, this.nameLength);
+      bytes.copy(field + 3, name, 0, this.nameLength);
+      field += 3 + this.nameLength;
+    }
+    if (!this.has(EntryFlag.first)) return field;
+    bytes.setF64(field, this.sentUs);
+    field += 8;
+    if (name !== undefined) {
+      bytes.setU32(field, this.deadlineUs);
+      field += 4;
+    }
+    if (this.has(EntryFlag.last)) return field;
+    bytes.setU32(field, this.totalLength);
+    return field + 4;
+  }
+}
