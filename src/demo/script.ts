@@ -6,6 +6,7 @@ import type { Plan } from './plan.js';
 import type { ProcessLog } from './records.js';
 
 const POLL_MS = 10;
+const LEAST_TRAFFIC_AFTER_REJOIN_MS = 500;
 const START_LIMIT_MS = 60_000;
 /** How long past its bound something is waited for, so that the report can say how late it was. */
 const PATIENCE_MS = 10_000;
@@ -51,7 +52,7 @@ class Script {
     await this.untilViewsAgree();
     restarted.order({ kind: 'send' });
 
-    await untilPart(1);
+    await Promise.all([untilPart(1), sleep(LEAST_TRAFFIC_AFTER_REJOIN_MS)]);
     await this.quieten();
   }
 
