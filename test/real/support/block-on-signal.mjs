@@ -1,16 +1,16 @@
-// Preloaded into a node: on SIGUSR2 its application thread allocates for BLOCK_MS without a break.
-import { isMainThread } from 'node:worker_threads';
+// Preloaded into a node: on SIGUSR2 its application thread allocates without a break, until the
+// file BLOCK_UNTIL exists.
+import { existsSync, writeSync } from 'node:fs';
 
 const KEPT_OBJECTS = 200_000;
 
-if (isMainThread) {
-  process.on('SIGUSR2', () => {
-    // Objects that live for a while reach the old generation, and so cause full collections.
-    const kept = new Array(KEPT_OBJECTS);
-    const end = performance.now() + Number(process.env.BLOCK_MS);
-    for (let count = 0; performance.now() < end; count++) {
-      kept[count % KEPT_OBJECTS] = { text: `object ${count}`, list: [count] };
+process.on('SIGUSR2', () => {
+  writeSync(process.stderr.fd, 'blocked\n');
+  // Objects that live for a while reach the old generation, and so cause full collections.
+  const kept = new Array(KEPT_OBJECTS);
+  while (!existsSync(process.env.BLOCK_UNTIL)) {
+    for (let index = 0; index < KEPT_OBJECTS; index++) {
+      kept[index] = { text: `object ${index}`, list: [index] };
     }
-    process.stderr.write('unblocked\n');
-  });
-}
+  }
+});

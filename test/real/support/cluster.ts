@@ -1,6 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { computeBounds, type Bounds } from '../../../admission/bounds.js';
-import { resolveTiming } from '../../../admission/timing.js';
+import type { Bounds } from '../../../admission/bounds.js';
 import {
   checkProgress,
   checkSafety,
@@ -58,7 +57,7 @@ export class Cluster {
 
   /** As the nodes publish them. */
   get bounds(): Bounds {
-    return { ...computeBounds(resolveTiming(this.timing)), ...this.firstStart.bounds };
+    return this.firstStart.bounds;
   }
 
   async start(id: number, options: NodeOptions = {}): Promise<NodeProcess> {

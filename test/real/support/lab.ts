@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { test as base } from 'vitest';
+import { expect, test as base } from 'vitest';
 import { Cluster, type NodeOptions } from './cluster.js';
 import { Faults } from './faults.mjs';
 import { Network, whyNoNamespaces } from './network.mjs';
@@ -67,7 +67,7 @@ const unavailable = whyNoNamespaces('ip link add probe type bridge; nft add tabl
 
 /** A test with a `lab`. Whatever it asserts itself, its logs must also pass the safety checker. */
 export const test = base.extend<{ lab: Lab }>({
-  lab: async ({ skip, expect, task }, use) => {
+  lab: async ({ skip, task }, use) => {
     if (unavailable) skip(unavailable);
     const lab = new Lab(await Network.create());
     let sound = false;

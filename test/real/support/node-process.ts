@@ -1,6 +1,8 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
+import type { Bounds } from '../../../admission/bounds.js';
+import type { Timing } from '../../../admission/timing.js';
 import type { ProcessTrace, TraceEvent } from '../../../src/check/index.js';
 import type { Host } from './network.mjs';
 import { until, wallNow } from './wait.js';
@@ -23,8 +25,8 @@ export interface LogEvent {
   limit: number;
   ref?: number;
   realtime: boolean;
-  timing: { du: number; dc: number; dh: number; dn: number; dr: number };
-  bounds: { dj: number; df: number; skew: number };
+  timing: Timing;
+  bounds: Bounds;
 }
 
 const TRACED = new Set(['started', 'view', 'transition', 'message', 'excluded']);

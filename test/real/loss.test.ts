@@ -1,0 +1,65 @@
+import { describe } from 'vitest';
+import { Bytes } from '../../src/wire/bytes.js';
+import { Header } from '../../src/wire/header.js';
+import { TRANSPORTS, watchViews } from './support/cluster.js';
+import { supportFile, test } from './support/lab.js';
+import { until } from './support/wait.js';
+import { PAYLOAD_OFFSET, Wiretap } from './support/wiretap.js';
+
+function counterOf(frame: Buffer): number {
+  const header = new Header();
+  header.read(new Bytes(frame), PAYLOAD_OFFSET, frame.length - PAYLOAD_OFFSET);
+  return header.counter;
+}
+
+describe.concurrent('random loss', () => {
+  test.for(TRANSPORTS)(
+    'of one frame in 100 loses no message and changes no view, on %s',
+    async (transport, { lab, expect }) => {
+      const cluster = lab.cluster({ transport, flags: lab.profile('40ms', '10ms', '50ms') });
+      const nodes = await cluster.form(4);
+      const changes = watchViews(nodes);
+      await lab.faults.lose(1);
+      cluster.startTraffic();
+      await nodes[1].delivers(nodes[0].send({ bytes: 200_000 }));
+      await cluster.deliverFor(15 * cluster.bounds.df);
+      await cluster.settle();
+      expect(await lab.faults.matched()).toBeGreaterThan(20);
+      expect(changes()).toEqual([]);
+      expect(nodes.flatMap((node) => node.all('error'))).toEqual([]);
+    },
+  );
+
+  test('of 30% keeps the order, and the cluster forms again after it', async ({ lab, expect }) => {
+    const cluster = lab.cluster({ flags: lab.profile('40ms', '10ms', '50ms') });
+    const nodes = await cluster.form(4);
+    await lab.faults.lose(30);
+    cluster.startTraffic();
+    await cluster.deliverFor(15 * cluster.bounds.df);
+    await until('many frames are lost', async () => (await lab.faults.matched()) > 500);
+    await lab.faults.heal();
+    await cluster.settle();
+    for (const node of nodes) expect(node.messages.length).toBeGreaterThan(100);
+  });
+
+  // Counters end at 2^53, which takes centuries to reach; above 2^52 a double has no spare bit.
+  test.for([31, 32, 52])('is repaired while counters cross 2^%i', async (bits, { lab, expect }) => {
+    const tap = await Wiretap.attach(lab);
+    const cluster = lab.cluster({
+      nodeFlags: ['--import', supportFile('first-counter.mjs')],
+      env: { FIRST_COUNTER: String(2 ** bits - 50) },
+    });
+    const nodes = await cluster.form(3);
+    const changes = watchViews(nodes);
+    await lab.faults.lose(3);
+    cluster.startTraffic();
+    await until('400 messages are delivered', () => nodes[0].messages.length > 400);
+    await cluster.settle();
+
+    const counters = tap.frames().map(counterOf);
+    expect(counters[0]).toBeLessThan(2 ** bits);
+    expect(counters.at(-1)).toBeGreaterThan(2 ** bits);
+    expect(await lab.faults.matched()).toBeGreaterThan(0);
+    expect(changes()).toEqual([]);
+  });
+});
