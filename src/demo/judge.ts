@@ -94,7 +94,7 @@ function warningsOf(logs: readonly ProcessLog[]): string[] {
   return [...firsts.values()];
 }
 
-/** All share one wall clock, so their offsets from it differ as their cluster times do. */
+/** All share one monotonic clock, so their offsets from it differ as their cluster times do. */
 function clockSkews(logs: readonly ProcessLog[]): Float32Array {
   const offsets = new Map<number, number[]>();
   for (const { clockSamples } of logs) {

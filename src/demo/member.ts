@@ -1,5 +1,6 @@
 // The program of one node's process. It records compactly, as a dozen of these share a few cores.
 import { startNode } from '../api/join.js';
+import type { ClusterNode } from '../api/node.js';
 import type { MessageEvent } from '../channel/events.js';
 import { resolveOptions } from '../config/options.js';
 import { programSource } from '../config/source.js';
@@ -9,6 +10,7 @@ import { Traffic } from './traffic.js';
 
 const BATCH_DELIVERIES = 4096;
 const BATCH_MS = 200;
+const MAX_CLOCK_READING_US = 20;
 
 const numbers = new Uint32Array(BATCH_DELIVERIES);
 const latencies = new Float32Array(BATCH_DELIVERIES);
@@ -39,11 +41,20 @@ function report(note: Note): void {
   post(note);
 }
 
-function record({ data, sent, time, wall }: MessageEvent, now: number): void {
+/** Reads cluster time between two readings of the machine's clock, unless it is interrupted. */
+function sampleClock(node: ClusterNode, number: number): void {
+  const before = Number(process.hrtime.bigint()) / 1000;
+  const time = node.now();
+  const after = Number(process.hrtime.bigint()) / 1000;
+  if (after - before <= MAX_CLOCK_READING_US)
+    clockSamples.push(number, time - (before + after) / 2);
+}
+
+function record(node: ClusterNode, { data, sent }: MessageEvent): void {
   const number = (data[0] | (data[1] << 8) | (data[2] << 16) | (data[3] << 24)) >>> 0;
   numbers[count] = number;
-  latencies[count] = now - sent;
-  if (number % CLOCK_SAMPLE_INTERVAL === 0) clockSamples.push(number, time - wall);
+  latencies[count] = node.now() - sent;
+  if (number % CLOCK_SAMPLE_INTERVAL === 0) sampleClock(node, number);
   if (++count === BATCH_DELIVERIES) flush();
 }
 
@@ -54,7 +65,7 @@ function fail({ message }: Error): void {
 async function start(setup: MemberSetup): Promise<void> {
   const node = await startNode(resolveOptions(programSource(setup.options)));
   traffic = new Traffic(node, setup);
-  node.on('message', (message) => record(message, node.now()));
+  node.on('message', (message) => record(node, message));
   node.on('view', ({ id, members, wall }) => report({ kind: 'view', view: { id, members, wall } }));
   node.on('excluded', (event) => report({ kind: 'excluded', event }));
   node.on('warning', (event) => report({ kind: 'warning', event }));

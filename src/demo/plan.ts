@@ -26,7 +26,7 @@ export interface Plan {
 const MIN_NODES = 3;
 export const MAX_DEMO_NODES = 32;
 const MAX_MESSAGES_PER_SECOND = 200_000;
-/** Each is recorded in about ten bytes. */
+/** Each is recorded in about a dozen bytes. */
 export const MAX_DELIVERIES = 10_000_000;
 const LEAST_DURATION_US = 1e6;
 const MOST_DURATION_US = 3600e6;

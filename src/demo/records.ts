@@ -32,7 +32,7 @@ export interface ProcessLog {
   /** How many it could not, because too many were waiting. */
   unsent: number;
   readonly views: ViewRecord[];
-  /** For each sampled message, its number and then cluster time minus wall time at delivery. */
+  /** For each sampled message, its number and then cluster time minus monotonic time. */
   readonly clockSamples: number[];
   /** Microseconds from each `send` to this process's listener. */
   readonly latencies: Float32Array[];
