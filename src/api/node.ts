@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { type Bounds, computeBounds } from '../../admission/bounds.js';
 import type { Timing } from '../../admission/timing.js';
+import { Counter } from '../channel/counters.js';
 import type {
   ExcludedEvent,
   MessageEvent,
@@ -79,7 +80,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
       ...(settings.voters.length > 0 ? { primary: false } : {}),
     };
     this.#view = this.#noView;
-    this.started = this.stamp();
+    this.started = { time: 0, wall: link.channel.counters[Counter.startedWallUs] };
     this.#sender = new Sender(link);
     this.#receiver = new Receiver(settings.id, link, {
       notice: (notice) => this.#notice(notice),

@@ -1,4 +1,5 @@
 const NAMES = [
+  'startedWallUs',
   'framesSent',
   'framesReceived',
   'framesResent',

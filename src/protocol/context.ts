@@ -3,6 +3,7 @@ import type { Timing } from '../../admission/timing.js';
 import { ClusterClock } from '../../clocksync/cluster-clock.js';
 import { Scheduler } from '../../scheduler/edf.js';
 import type { Channel } from '../channel/channel.js';
+import { Counter } from '../channel/counters.js';
 import type { ExclusionReason, Measurement } from '../channel/events.js';
 import type { Host, Settings } from './host.js';
 import { Outlet } from './outlet.js';
@@ -63,6 +64,7 @@ export class Context {
       measured: (name, latenessUs) => this.punctuality.measure(name, latenessUs),
     });
     channel.clock.publish(this.clock);
+    this.counters[Counter.startedWallUs] = Math.floor(host.wall());
   }
 
   nextAttempt(): number {

@@ -102,6 +102,8 @@ export class SimProcess {
   crash(): void {
     if (!this.isRunning) return;
     this.isRunning = false;
+    // The trace is of what the protocol delivered, whether or not a blocked application got to it.
+    for (let left = this.channel.inbox.usedBytes; left > 0; left -= 1 << 16) this.readable();
     this.stepAtUs = Infinity;
     this.arrivals = [];
     this.world.running = this.world.running.filter((process) => process !== this);

@@ -6,8 +6,8 @@ import { ViewId } from './view-id.js';
 export const Phase = { starting: 1, operating: 2, closing: 3, left: 4 } as const;
 
 export const StatusFlag = {
-  /** A starting node has listened long enough to found a cluster. */
-  listened: 1,
+  /** A starting node heard no cluster, and is about to found one. */
+  founder: 1,
   primary: 2,
   /** The sender does not have the whole table of admitted streams. */
   lacksStreams: 4,

@@ -30,6 +30,8 @@ export interface ClosingPorts {
 export class Closing {
   private members: Peer[];
   private memberSet: ReadonlySet<Peer>;
+  /** Outsiders that have proposed us. Until then, what one proposes may be left from a past change. */
+  private readonly answered = new Set<Peer>();
   private plans: Plan[] = [];
   private vote: Plan | undefined;
   private readonly answerByUs: number;
@@ -94,12 +96,14 @@ export class Closing {
 
   private shrink(): boolean {
     const before = this.members.length;
+    const isOverdue = this.context.horizonUs >= this.answerByUs;
     for (const peer of this.members) {
+      if (this.proposesUs(peer)) this.answered.add(peer);
       if (peer.gone) this.drop(peer);
       else if (this.hasRejectedUs(peer)) this.drop(peer, true);
-      else if (!peer.isProposing && this.context.horizonUs >= this.answerByUs) this.drop(peer);
+      else if (isOverdue && !this.proposesUs(peer)) this.drop(peer);
     }
-    const proposers = (): Peer[] => this.members.filter((peer) => peer.isProposing);
+    const proposers = (): Peer[] => this.members.filter((peer) => this.proposesUs(peer));
     for (;;) {
       const differing = proposers().filter((peer) => !this.agrees(peer));
       const peer = chooseDrop(this.members, proposers(), differing, this.view);
@@ -135,9 +139,14 @@ export class Closing {
     return peer.isProposing && peer.status.setHash === this.ports.own.setHash;
   }
 
+  private proposesUs(peer: Peer): boolean {
+    return peer.isProposing && peer.status.says(this.context.id, PeerFlag.included);
+  }
+
   private hasRejectedUs(peer: Peer): boolean {
-    if (peer.isProposing) return !peer.status.says(this.context.id, PeerFlag.included);
-    return this.view.peers.has(peer) && peer.hasMovedOnFrom(this.view.id);
+    if (this.proposesUs(peer)) return false;
+    if (!this.view.peers.has(peer)) return this.answered.has(peer);
+    return peer.isProposing || peer.hasMovedOnFrom(this.view.id);
   }
 
   private hasVoted({ status }: Peer): boolean {

@@ -1,4 +1,4 @@
-import { PeerFlag, Phase, StatusFlag } from '../../wire/status.js';
+import { PeerFlag, Phase } from '../../wire/status.js';
 import type { Context } from '../context.js';
 import type { Peer } from './peer.js';
 import { sidesOf } from './plan.js';
@@ -33,12 +33,12 @@ export class Growth {
     return this.takeFromOthers(chosen, sides.flat(), sides.filter(outranksUs).length);
   }
 
-  /** For a node that found no cluster. Returns undefined while a lower id is about to found one. */
-  fromNothing(candidates: readonly Peer[]): Peer[] | undefined {
-    const starters = candidates.filter((peer) => this.isFree(peer) && !peer.status.view.isSet);
-    const leads = (peer: Peer): boolean =>
-      peer.id < this.context.id && peer.status.has(StatusFlag.listened);
-    return starters.some(leads) ? undefined : extend([], starters);
+  /** For the founder of a cluster. */
+  fromNothing(candidates: readonly Peer[]): Peer[] {
+    return extend(
+      [],
+      candidates.filter((peer) => this.isFree(peer) && !peer.status.view.isSet),
+    );
   }
 
   /**

@@ -117,17 +117,17 @@ export class Membership {
   private prepare(): void {
     const { starter } = this;
     starter.chooseClock();
-    if (starter.isReady !== this.isReady) this.peers.owesStatus = true;
+    starter.updateClaim();
+    const isNews =
+      starter.isReady !== this.isReady || starter.isFounder !== this.own.has(StatusFlag.founder);
+    if (isNews) this.peers.owesStatus = true;
     this.isReady = starter.isReady;
     this.timer.releaseAt(Math.max(this.context.nowUs, starter.nextDecisionUs));
   }
 
   private grow(welcome: readonly Peer[]): readonly Peer[] | undefined {
     const { view, starter, growth } = this;
-    if (!view.id.isSet) {
-      if (!starter.mayFound) return undefined;
-      return growth.fromNothing(welcome) ?? (starter.hasGivenUp ? [] : undefined);
-    }
+    if (!view.id.isSet) return starter.mayFound ? growth.fromNothing(welcome) : undefined;
     const mayLead = view.ids[0] === this.context.id && this.rollCall.doubts === 0;
     return mayLead ? growth.fromView(view, welcome) : undefined;
   }
@@ -252,7 +252,7 @@ export class Membership {
       delivery.statusFlags |
       (view.primary ? StatusFlag.primary : 0) |
       (this.timeKeeper.isSettled ? StatusFlag.settled : 0) |
-      (!view.id.isSet && this.starter.mayFound ? StatusFlag.listened : 0);
+      (!view.id.isSet && this.starter.isFounder ? StatusFlag.founder : 0);
     if (isUrgent) return context.repeatUs;
     return view.id.isSet ? Infinity : context.timing.dn;
   }

@@ -1,4 +1,4 @@
-import { Phase } from '../../wire/status.js';
+import { Phase, StatusFlag } from '../../wire/status.js';
 import type { Context } from '../context.js';
 import type { TimeKeeper } from '../time-keeper.js';
 import type { Peer } from './peer.js';
@@ -11,6 +11,7 @@ export class Starter {
   private readonly listenedUs: number;
   /** A cluster that is heard but has not taken this node in by then is not going to. */
   private readonly giveUpUs: number;
+  private foundAtUs = Infinity;
 
   constructor(
     private readonly context: Context,
@@ -24,9 +25,13 @@ export class Starter {
 
   /** When `mayFound` can next change by time alone. */
   get nextDecisionUs(): number {
-    const { horizonUs } = this.context;
-    if (horizonUs < this.listenedUs) return this.listenedUs;
-    return horizonUs < this.giveUpUs ? this.giveUpUs : Infinity;
+    const times = [this.listenedUs, this.foundAtUs, this.giveUpUs];
+    return Math.min(...times.filter((timeUs) => timeUs > this.context.horizonUs));
+  }
+
+  /** Whether this node has claimed the right to found the cluster. */
+  get isFounder(): boolean {
+    return this.foundAtUs !== Infinity;
   }
 
   /** Whether this node may tell others that they are welcome. */
@@ -37,14 +42,26 @@ export class Starter {
   }
 
   get mayFound(): boolean {
-    if (this.hasGivenUp) return true;
-    const isStarting = (peer: Peer): boolean => peer.status.phase === Phase.starting;
-    return (
-      this.context.horizonUs >= this.listenedUs && this.isReady && this.peers.list.every(isStarting)
-    );
+    const { horizonUs } = this.context;
+    const isAlone = this.peers.list.length === 0;
+    return this.hasGivenUp || horizonUs >= (isAlone ? this.listenedUs : this.foundAtUs);
   }
 
-  get hasGivenUp(): boolean {
+  /**
+   * Of nodes that start together, one founds. It says so and waits two hops, in which every claim
+   * made in ignorance of its own arrives. The lowest id among those goes on.
+   */
+  updateClaim(): void {
+    const { id, horizonUs, host, timing } = this.context;
+    const isInTheWay = ({ id: other, status }: Peer): boolean =>
+      status.phase !== Phase.starting ||
+      other === id ||
+      (status.has(StatusFlag.founder) && (!this.isFounder || other < id));
+    if (horizonUs < this.listenedUs || this.peers.list.some(isInTheWay)) this.foundAtUs = Infinity;
+    else if (!this.isFounder) this.foundAtUs = host.now() + 2 * timing.dn;
+  }
+
+  private get hasGivenUp(): boolean {
     return this.context.horizonUs >= this.giveUpUs;
   }
 
