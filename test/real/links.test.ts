@@ -66,13 +66,15 @@ describe.concurrent.for(TRANSPORTS)('on %s', (transport) => {
     await until('the switch forgets the group', async () => !(await known()));
     await cluster.deliverFor(2 * cluster.bounds.df);
 
-    if (changes().length > 0) {
-      const advice = nodes.flatMap((node) => node.all('warning')).map(({ message }) => message);
-      expect(advice.join('\n')).toMatch(/IGMP/);
+    expect(changes()).toEqual([]);
+
+    if (transport === 'udp') {
+      // If the nodes' own reports are lost as well, all that is left is to name the likely cause.
+      await lab.faults.add('prerouting', 'ip protocol igmp counter drop');
+      expect((await nodes[0].reports('warning', 'isolated')).message).toContain('IGMP');
       await lab.faults.heal();
     }
     await cluster.settle();
-    expect(nodes[0].view?.members).toEqual([1, 2, 3]);
   });
 
   test('either of two networks can be cut, at the price of a warning', async ({ lab, expect }) => {
