@@ -1,11 +1,25 @@
 import type { Timing } from './timing.js';
 
-/** A full frame on the wire: 1500 bytes, and 42 of preamble, addresses, VLAN tag, checksum and gap. */
-export const FULL_WIRE_BYTES = 1542;
+/** What IP, UDP, a VLAN tag and Ethernet add to a frame, preamble and gap included. */
+export const FRAMING_BYTES = 70;
+
+/** Sizes on the wire, each with room for an authentication tag. A test holds them to the codecs. */
+export const WIRE_BYTES = {
+  full: 1472 + FRAMING_BYTES,
+  emptyData: 78 + FRAMING_BYTES,
+  report: 116 + FRAMING_BYTES,
+  time: 72 + FRAMING_BYTES,
+  status: 216 + FRAMING_BYTES,
+  statusPerPeer: 3,
+} as const;
+
+/** The entries in one frame, and what each entry of a stream adds besides the stream's name. */
+export const PAYLOAD_BYTES = 1394;
+export const STREAM_HEAD_BYTES = 22;
 /** A message is split across frames only where at least this much of it fits. */
 export const SPLIT_MIN_BYTES = 128;
-/** A member tells what it holds at least this often. */
-export const ACK_EVERY_FRAMES = 64;
+/** Frames that each node keeps for repair. */
+export const LOG_FRAMES = 1024;
 /** What Linux charges a socket for one frame: a page with many drivers, and the bookkeeping. */
 const BUFFER_BYTES_PER_FRAME = 4352;
 
@@ -15,14 +29,40 @@ export function wireTimeUs({ linkRate }: Timing, bytes: number): number {
 
 /** The time that one full ordered frame adds to a turn. */
 export function frameTimeUs(timing: Timing, copies: number): number {
-  return copies * wireTimeUs(timing, FULL_WIRE_BYTES) + timing.frameCost;
+  return copies * wireTimeUs(timing, WIRE_BYTES.full) + timing.frameCost;
 }
 
-/** The best-effort frames in one turn. There is always one, so best effort never starves. */
+/** The frames of one turn that best effort may fill. The first is shared with the streams. */
 export function holdFrames(timing: Timing, copies: number): number {
   return Math.max(1, Math.floor(timing.hold / frameTimeUs(timing, copies)));
 }
 
 export function bufferFrames(receiveBufferBytes: number): number {
-  return Math.floor(receiveBufferBytes / BUFFER_BYTES_PER_FRAME);
+  return Math.min(0xffff, Math.floor(receiveBufferBytes / BUFFER_BYTES_PER_FRAME));
+}
+
+/** How far the ring may run ahead of its slowest member, in frames. */
+export interface Windows {
+  readonly all: number;
+  readonly bestEffort: number;
+  /** A member tells what it holds at least this often. */
+  readonly ackEvery: number;
+}
+
+/**
+ * A member that sleeps must find every frame in its socket. Half of the buffer is left to
+ * heartbeats and reports. With admitted streams, best effort gets a quarter of the rest.
+ */
+export function windowsOf(
+  smallestBufferFrames: number,
+  copies: number,
+  hasStreams: boolean,
+  logFrames = LOG_FRAMES,
+): Windows {
+  const all = Math.max(
+    4,
+    Math.min(logFrames, Math.floor(smallestBufferFrames / 2 / (hasStreams ? copies : 1))),
+  );
+  const bestEffort = Math.floor(hasStreams ? all / 4 : Math.min(all, logFrames / 4));
+  return { all, bestEffort, ackEvery: Math.max(1, Math.floor(bestEffort / 4)) };
 }

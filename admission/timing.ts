@@ -84,7 +84,7 @@ export function resolveTiming(input: TimingInput): Timing {
     dr: input.dr ?? dh + du + 1,
     losses: input.losses ?? 2,
     linkRate: input.linkRate ?? 1e9,
-    hold: input.hold ?? Math.min(1000, Math.ceil(du / 4)),
+    hold: input.hold ?? Math.ceil(Math.min(1000, du / 4, dc / 2)),
     drift: input.drift ?? 1e-4,
     switches: input.switches ?? 1,
     frameCost: input.frameCost ?? 10,
@@ -94,7 +94,14 @@ export function resolveTiming(input: TimingInput): Timing {
   checkAbove(timing, 'dn', 'dc + du', dc + du);
   checkAbove(timing, 'dr', 'dh + du', dh + du);
   // Timers fire early by the drift margin. That comes out of du, which must keep a half.
-  checkAbove(timing, 'du', '8·drift·(dh + du + dn)', 2 * driftMargin(timing));
+  if (du <= 2 * driftMargin(timing)) {
+    const share = 8 * timing.drift;
+    const floor =
+      input.dn === undefined
+        ? (share * (dh + dc + 1)) / (1 - 2 * share)
+        : (share * (dh + timing.dn)) / (1 - share);
+    checkAbove(timing, 'du', '8·drift·(dh + du + dn)', Math.max(du, floor));
+  }
   return timing;
 }
 

@@ -3,6 +3,9 @@ export type { Timing } from '../admission/timing.js';
 export { join } from './api/join.js';
 export type { LiveNode } from './api/join.js';
 export type { ClusterNode, NodeEvents, SendOptions } from './api/node.js';
+export type { ChannelRequest } from './api/streams/channels.js';
+export { StreamRefusedError } from './api/streams/stream.js';
+export type { LateEvent, Stream, StreamEvents, StreamOptions } from './api/streams/stream.js';
 export type {
   ExcludedEvent,
   ExclusionReason,

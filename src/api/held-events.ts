@@ -27,12 +27,14 @@ export class HeldEvents {
   }
 
   replay(emitter: Pick<EventEmitter, 'emit'>, stamp: Stamp): void {
-    if (this.dropped > 0) {
+    const { dropped } = this;
+    this.dropped = 0;
+    if (dropped > 0) {
       emitter.emit('warning', {
         ...stamp,
         code: 'events_dropped',
         message:
-          `the first ${this.dropped} events were dropped: over ${MAX_HELD_BYTES >> 20} MiB came ` +
+          `the first ${dropped} events were dropped: over ${MAX_HELD_BYTES >> 20} MiB came ` +
           'while join() waited for waitFor. Join without it to see them all',
       });
     }

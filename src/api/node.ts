@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { type Bounds, computeBounds } from '../../admission/bounds.js';
 import type { Timing } from '../../admission/timing.js';
+import type { Channel } from '../channel/channel.js';
 import { Counter } from '../channel/counters.js';
 import type {
   ExcludedEvent,
@@ -11,15 +12,20 @@ import type {
   ViewEvent,
   WarningEvent,
 } from '../channel/events.js';
-import { type Notice, pushJson } from '../channel/records.js';
+import type { Notice } from '../channel/records.js';
+import type { Duration } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
 import { EntryFlag, EntryKind } from '../wire/entry.js';
+import { Commander } from './commander.js';
 import { HeldEvents } from './held-events.js';
 import type { ProtocolLink } from './link.js';
 import { toPayload } from './payload.js';
 import { Receiver } from './receiver.js';
 import { notSent, Sender } from './sender.js';
+import type { ChannelRequest } from './streams/channels.js';
+import type { Stream, StreamOptions } from './streams/stream.js';
+import { StreamSet } from './streams/stream-set.js';
 
 export interface NodeEvents {
   view: [ViewEvent];
@@ -27,6 +33,8 @@ export interface NodeEvents {
   message: [MessageEvent];
   excluded: [ExcludedEvent];
   warning: [WarningEvent];
+  /** Another node opens a stream to this one alone. It is accepted unless a listener refuses it. */
+  channel: [ChannelRequest];
   /** The node has stopped for a fault that joining again would not mend. `close` follows. */
   error: [RtcastError];
   close: [];
@@ -35,6 +43,8 @@ export interface NodeEvents {
 export interface SendOptions {
   /** `agreed` delivers on receipt. `safe` delivers once every member holds the message. */
   readonly order?: 'agreed' | 'safe';
+  /** Has this one message admitted: it then meets the deadline, or is rejected with `NOT_SENT`. */
+  readonly deadline?: Duration;
 }
 
 export interface JoinConditions {
@@ -52,13 +62,19 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** @internal When `dj` began to run. */
   readonly started: Stamp;
 
+  /** @internal */
+  readonly streams: StreamSet;
+  /** @internal */
+  readonly channel: Channel;
+
   readonly #link: ProtocolLink;
+  readonly #commander: Commander;
   readonly #sender: Sender;
   readonly #receiver: Receiver;
   readonly #noView: View;
   #view: View;
   #isExcluded = false;
-  #leaving: 'no' | 'wanted' | 'told' = 'no';
+  #isLeaving = false;
   #closed: Promise<void> | undefined;
   #lastTimeUs = 0;
   /** Until `joined` has resolved and its caller has attached listeners. */
@@ -81,7 +97,14 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     };
     this.#view = this.#noView;
     this.started = { time: 0, wall: link.channel.counters[Counter.startedWallUs] };
+    this.channel = link.channel;
     this.#sender = new Sender(link);
+    this.#commander = new Commander(link, this.#sender);
+    this.streams = new StreamSet(this, this.#commander, {
+      sendService: (data) => this.#sender.send(data, EntryKind.service, this.now()),
+      offer: (request) => this.#emit('channel', request),
+      localUs: () => link.now(),
+    });
     this.#receiver = new Receiver(settings.id, link, {
       notice: (notice) => this.#notice(notice),
       message: (message, kind) => this.#message(message, kind),
@@ -114,21 +137,37 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
       if (order !== 'agreed' && order !== 'safe') {
         throw new RtcastError('bad_argument', `order must be 'agreed' or 'safe'`);
       }
-      return this.#send(
-        toPayload(data),
-        EntryKind.message | (order === 'safe' ? EntryFlag.safe : 0),
-      );
+      const bytes = toPayload(data);
+      this.#checkMember();
+      if (options?.deadline === undefined) {
+        return this.#sender.send(
+          bytes,
+          order === 'safe' ? EntryFlag.safe : EntryKind.message,
+          this.now(),
+        );
+      }
+      if (order === 'safe')
+        throw new RtcastError('bad_argument', 'a safe message cannot have a deadline');
+      return this.streams.sendOnce(bytes, options.deadline);
     } catch (error) {
       return Promise.reject(error as Error);
     }
   }
 
+  /** Asks the cluster to admit a stream. Rejects with a `StreamRefusedError` if it does not fit. */
+  async openStream(options: StreamOptions): Promise<Stream> {
+    if (this.#isLeaving || this.#closed)
+      throw new RtcastError('left', 'this node has left the cluster');
+    return this.streams.open(options);
+  }
+
   /** Sends what is queued, tells the others, and frees the protocol thread. */
   async leave(): Promise<void> {
     if (this.#closed === undefined) {
-      if (this.#leaving === 'no') this.#leaving = 'wanted';
+      if (!this.#isLeaving)
+        this.#commander.request({ command: 'leave', sends: this.#sender.count });
+      this.#isLeaving = true;
       const stopped = new Promise<void>((resolve) => this.#leavers.push(resolve));
-      this.#settle();
       await stopped;
     }
     await this.#closed;
@@ -166,10 +205,16 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   }
 
   #release(held: HeldEvents): void {
+    try {
+      held.replay(this as EventEmitter, this.stamp());
+    } catch (error) {
+      // A listener threw. The events after that one are still owed.
+      this.#link.defer(() => this.#release(held));
+      throw error;
+    }
     this.#held = undefined;
     this.#receiver.isPaused = false;
     this.#link.defer(this.#receiver.read);
-    held.replay(this as EventEmitter, this.stamp());
   }
 
   #emit<Name extends keyof NodeEvents>(name: Name, ...event: NodeEvents[Name]): void {
@@ -177,17 +222,17 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     else this.#held.add(name, event[0]);
   }
 
-  #send(data: Uint8Array, bits: number): Promise<void> {
-    if (this.#leaving !== 'no' || this.#closed) throw notSent('this node has left the cluster');
+  #checkMember(): void {
+    if (this.#isLeaving || this.#closed) throw notSent('this node has left the cluster');
     if (this.#isExcluded) throw notSent('this node is excluded until its next view');
-    return this.#sender.send(data, bits, this.now());
   }
 
   #message(message: MessageEvent, kind: number): void {
-    if (message.from === this.id && kind !== EntryKind.stream) this.#sender.confirm();
-    if (kind === EntryKind.service) return;
-    if (this.#held === undefined) this.emit('message', message);
-    else this.#held.add('message', message);
+    if (kind !== EntryKind.stream && message.from === this.id) this.#sender.confirm();
+    if (kind === EntryKind.service) return this.streams.hear(message);
+    const shown = kind === EntryKind.stream ? this.streams.delivered(message) : message;
+    if (this.#held === undefined) this.emit('message', shown);
+    else this.#held.add('message', shown);
   }
 
   #notice(notice: Notice): void {
@@ -196,6 +241,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         const { id, members, primary } = notice;
         this.#view = { id, members, ...(primary === undefined ? {} : { primary }) };
         this.#isExcluded = false;
+        this.streams.enterView(notice.left);
         this.#emit('view', without(notice, 'event'));
         return this.#onView?.();
       }
@@ -203,6 +249,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         this.#view = this.#noView;
         this.#isExcluded = true;
         this.#sender.rejectAll(notice.transmitted, `this node was excluded (${notice.reason})`);
+        this.streams.suspend();
         return this.#emit('excluded', without(notice, 'event', 'transmitted'));
       case 'stopped': {
         const { code, message = '', transmitted } = notice;
@@ -215,22 +262,22 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         return this.#emit('transition', without(notice, 'event'));
       case 'warning':
         return this.#emit('warning', without(notice, 'event'));
+      default:
+        return this.streams.notice(notice);
     }
   }
 
   #settle(): void {
     if (this.#closed !== undefined) return;
     this.#sender.refill();
-    if (this.#leaving !== 'wanted') return;
-    if (!pushJson(this.#link.channel.express, { command: 'leave' })) return;
-    this.#leaving = 'told';
-    this.#link.wake();
+    this.#commander.flush();
   }
 
   #stop(transmitted: number, error: RtcastError | undefined): void {
     if (this.#closed !== undefined) return;
     this.#view = this.#noView;
     this.#sender.rejectAll(transmitted, 'this node left the cluster');
+    this.streams.stop();
     this.#closed = this.#link.close().then(() => this.#emit('close'));
     for (const resolve of this.#leavers) resolve();
     if (this.#onView !== undefined)

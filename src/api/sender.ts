@@ -33,8 +33,9 @@ export class Sender {
 
   constructor(private readonly link: ProtocolLink) {}
 
-  get isIdle(): boolean {
-    return this.waiting.length === 0;
+  /** The messages sent in this life. */
+  get count(): number {
+    return this.delivered + this.queued.length + this.waiting.length;
   }
 
   send(data: Uint8Array, bits: number, sentUs: number): Promise<void> {

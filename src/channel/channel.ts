@@ -9,8 +9,8 @@ export interface QueueSizes {
   readonly express: number;
 }
 
-/** A record never wraps, so the outbox must be above twice the largest message. */
-export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, express: 2 << 20 };
+/** A record never wraps, so each queue must be above twice the largest message. */
+export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, express: 4 << 20 };
 
 /** All that the application and the protocol share. It can be posted to another thread. */
 export type ChannelMemory = Readonly<

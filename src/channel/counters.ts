@@ -22,6 +22,9 @@ const NAMES = [
   'clockErrorUs',
   'readingsDiscarded',
   'warningsDropped',
+  'admittedStreams',
+  'admittedBytesPerSecond',
+  'rotationUs',
 ] as const;
 
 /** Where each figure lies in `Channel.counters`. Only the protocol thread writes them. */

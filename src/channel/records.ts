@@ -1,3 +1,5 @@
+import type { Refusal } from '../../admission/refusal.js';
+import type { StreamSpec } from '../../admission/stream-spec.js';
 import { encodeText } from '../wire/bytes.js';
 import type { ExcludedEvent, Stamp, TransitionEvent, ViewEvent, WarningEvent } from './events.js';
 import type { RecordQueue } from './record-queue.js';
@@ -26,15 +28,28 @@ interface Transmitted {
   readonly transmitted: number;
 }
 
+export type StreamNotice =
+  | { readonly event: 'admitted'; readonly handle: number }
+  | ({ readonly event: 'refused'; readonly handle: number } & Refusal)
+  /** The bound of all this node's streams. Without one, each stream's is its deadline. */
+  | { readonly event: 'schedule'; readonly boundUs?: number };
+
 export type Notice =
   | ({ readonly event: 'view' } & ViewEvent)
   | ({ readonly event: 'transition' } & TransitionEvent)
   | ({ readonly event: 'warning' } & WarningEvent)
   | ({ readonly event: 'excluded' } & ExcludedEvent & Transmitted)
   | ({ readonly event: 'stopped'; readonly code?: string; readonly message?: string } & Stamp &
-      Transmitted);
+      Transmitted)
+  | (StreamNotice & Stamp);
 
-export type Command = { readonly command: 'leave' };
+export type Request =
+  /** `sends` best-effort messages of this life are to go out first. */
+  | { readonly command: 'leave'; readonly sends: number }
+  | { readonly command: 'open'; readonly handle: number; readonly spec: StreamSpec }
+  | { readonly command: 'close'; readonly handle: number };
+
+export type Command = Request & { readonly life: number };
 
 /** Returns false if there is no room. */
 export function pushJson(queue: RecordQueue, value: Notice | Command): boolean {

@@ -39,6 +39,8 @@ export class Context {
   horizonUs: number;
   /** Set by any part; the engine acts on it before anything more is sent or delivered. */
   failure: Failure | undefined;
+  /** Whether any incarnation has installed a view. */
+  wasMember = false;
   private attempt: number;
 
   constructor(
@@ -69,6 +71,18 @@ export class Context {
 
   nextAttempt(): number {
     return ++this.attempt;
+  }
+
+  /** Whether `frames` more deliveries and the events of a view change fit. If not, we have failed. */
+  hasSpaceFor(frames: number): boolean {
+    if (this.outlet.room >= frames + 4) return true;
+    this.fail({
+      reason: 'application_blocked',
+      message:
+        'the delivery queue overflowed: the application does not read its messages as fast as ' +
+        'they come. Keep its event loop free',
+    });
+    return false;
   }
 
   fail(failure: Failure): void {

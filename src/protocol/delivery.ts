@@ -20,12 +20,8 @@ export class Delivery {
     private readonly bestEffort: BestEffort,
   ) {
     // Waking is enough: the ring looks at what it waits for in every step.
-    this.timer = context.scheduler.add('repair request', () => undefined);
+    this.timer = context.scheduler.add('ring', () => undefined);
     this.streams = new Streams(context);
-  }
-
-  get statusFlags(): number {
-    return this.streams.statusFlags;
   }
 
   /** Stops sending and delivering. Returns up to where all members are known to hold the frames. */
@@ -41,12 +37,12 @@ export class Delivery {
     const { ring } = this;
     const { outlet } = this.context;
     if (ring === undefined) return true;
-    if (!ring.hasSpaceFor(plan.cut - ring.order.delivered)) return false;
     ring.order.deliver(plan.cut, plan.stable);
+    if (!this.context.hasSpaceFor(1)) return false;
     outlet.notify({ event: 'transition', ...outlet.stamp(), members: plan.together });
     // Every node that moves on with us has voted, and so holds all of these.
     ring.order.deliver(plan.cut, plan.cut);
-    return true;
+    return this.context.hasSpaceFor(1);
   }
 
   begin(view: Installed, plan: Plan, ports: Pick<RingParts, 'isReliable' | 'giveUp'>): void {
@@ -63,7 +59,8 @@ export class Delivery {
       left: this.view.ids.filter((id) => !stayed.includes(id)),
     });
     this.view = view;
-    streams.begin(view, plan);
+    context.wasMember = true;
+    streams.begin(plan);
     this.ring = new Ring(context, view, plan.lead, {
       log,
       admitted: streams,

@@ -1,13 +1,16 @@
+import { LOG_FRAMES } from '../../admission/frames.js';
 import type { Channel } from '../channel/channel.js';
-import { type Command, readJson, RecordKind } from '../channel/records.js';
+import { type Command, readJson, RecordKind, SendRecord } from '../channel/records.js';
 import { Bytes } from '../wire/bytes.js';
 import { incarnationOf } from '../wire/header.js';
+import { MAX_NETWORKS } from '../wire/limits.js';
 import { Context, type Failure } from './context.js';
 import type { Host, Settings } from './host.js';
 import { Incarnation } from './incarnation.js';
 import { BestEffort } from './ring/best-effort.js';
-import { FrameLog, LOG_FRAMES } from './ring/frame-log.js';
+import { FrameLog } from './ring/frame-log.js';
 import { Strangers } from './strangers.js';
+import type { Owner } from './streams/owner.js';
 
 /** Records taken from the express queue in one step, so that sockets are read between. */
 const EXPRESS_BURST = 4096;
@@ -27,9 +30,10 @@ export class Engine {
   private life = 0;
   private bestEffort: BestEffort;
   private joinAtUs: number;
-  /** While leaving: how far the outbox had got, and when to stop waiting for it to get further. */
-  private leaving: { transmitted: number; untilUs: number } | undefined;
-  private lastArrivalUs = NaN;
+  /** While leaving: how many messages are to go, how many have, and when to stop waiting for more. */
+  private leaving: { sends: number; transmitted: number; untilUs: number } | undefined;
+  /** Of the last frame read from each network in this step. */
+  private readonly lastArrivalUs = new Float64Array(MAX_NETWORKS);
   private source: Bytes | undefined;
 
   constructor(settings: Settings, host: Host, channel: Channel) {
@@ -45,7 +49,7 @@ export class Engine {
     const { context, incarnation } = this;
     const { du, dn } = context.timing;
     context.nowUs = context.host.now();
-    this.lastArrivalUs = NaN;
+    this.lastArrivalUs.fill(Infinity);
     if (incarnation === undefined) return this.startIfDue();
     const latenessUs = context.nowUs - context.scheduler.nextReleaseUs;
     if (latenessUs <= du) return;
@@ -59,10 +63,10 @@ export class Engine {
     const { context } = this;
     if (context.failure !== undefined || this.incarnation === undefined) return;
     if (this.source?.array !== bytes) this.source = new Bytes(bytes);
-    if (Number.isNaN(this.lastArrivalUs) && this.incarnation.membership.view.id.isSet) {
+    if (this.lastArrivalUs[network] === Infinity && this.incarnation.membership.view.id.isSet) {
       context.punctuality.measure('reading of a frame', context.nowUs - arrivedUs);
     }
-    this.lastArrivalUs = arrivedUs;
+    this.lastArrivalUs[network] = arrivedUs;
     this.incarnation.receive(this.source, at, length, network, arrivedUs);
   }
 
@@ -70,8 +74,7 @@ export class Engine {
   finish(backlog: boolean): number {
     const { context } = this;
     if (this.stopped) return Infinity;
-    const readUpToUs =
-      backlog && this.lastArrivalUs < context.nowUs ? this.lastArrivalUs : context.nowUs;
+    const readUpToUs = backlog ? Math.min(context.nowUs, ...this.lastArrivalUs) : context.nowUs;
     context.horizonUs = Math.max(context.horizonUs, readUpToUs);
     let isBusy = this.readExpress();
     if (context.failure === undefined) context.scheduler.runReleased(context.nowUs);
@@ -121,13 +124,26 @@ export class Engine {
       const at = express.peek();
       if (at < 0) return false;
       if (express.kind === RecordKind.json) this.obey(readJson(express, at) as Command);
+      else if (express.bytes.u32(at + SendRecord.life) === this.life) this.owner?.send(express, at);
       express.release();
     }
     return true;
   }
 
+  private get owner(): Owner | undefined {
+    return this.incarnation?.delivery.streams.owner;
+  }
+
   private obey(command: Command): void {
-    if (command.command === 'leave') this.leaving ??= { transmitted: -1, untilUs: Infinity };
+    // What the application asked before it learnt of an exclusion, it has given up since.
+    const isCurrent = command.life === this.life;
+    if (command.command === 'leave') {
+      this.leaving ??= { sends: isCurrent ? command.sends : 0, transmitted: -1, untilUs: Infinity };
+    } else if (isCurrent && command.command === 'open') {
+      this.owner?.open(command.handle, command.spec);
+    } else if (isCurrent) {
+      this.owner?.close(command.handle);
+    }
   }
 
   /** What was sent before `leave` goes out first, unless it makes no progress for two `df`. */
@@ -137,7 +153,9 @@ export class Engine {
       leaving.transmitted = this.bestEffort.transmitted;
       leaving.untilUs = nowUs + 2 * bounds.df;
     }
-    return (this.incarnation?.delivery.ring?.isFlushed ?? true) || nowUs >= leaving.untilUs;
+    const ring = this.incarnation?.delivery.ring;
+    if (ring === undefined || nowUs >= leaving.untilUs) return true;
+    return ring.isFlushed && leaving.transmitted >= leaving.sends;
   }
 
   private end(failure: Failure | undefined): void {

@@ -11,6 +11,8 @@ export interface Settings {
   readonly networks: readonly string[];
   /** How long the delivery queue may stay full before the node leaves. */
   readonly blockedLimitUs: number;
+  /** How long the share of a stream whose owner is gone is kept for its return. */
+  readonly keepShareUs?: number;
   /** 32 random bits that tell this process from every other with the same id. */
   readonly bootId: number;
   /** Where counters start. Only tests raise it, to cross the points at which they could wrap. */

@@ -90,6 +90,8 @@ export class Incarnation {
       case FrameType.timeAnswer:
         membership.timeKeeper.receive(type, sender, bytes, at, length, arrivedUs);
         return true;
+      case FrameType.refusal:
+        return membership.doorkeeper.receive(membership.view, sender, bytes, at, length);
       default:
         return false;
     }

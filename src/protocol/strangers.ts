@@ -127,7 +127,7 @@ function parse(header: Header, bytes: Bytes, at: number): Partial<Record<string,
   }
 }
 
-function printable(text: string, limit: number): string {
+export function printable(text: string, limit: number): string {
   return text.slice(0, limit).replace(/\p{C}/gu, '?');
 }
 

@@ -147,6 +147,10 @@ export class TimeKeeper {
     const { timing, nowUs, counters } = this.context;
     const { askedUs, receivedUs, answeredUs } = this.exchange;
     const isFirst = !this.hasReading;
+    if (askedUs > arrivedUs || receivedUs > answeredUs) {
+      counters[Counter.rejectedMalformed]++;
+      return;
+    }
     if (this.quickReadings > 0 && --this.quickReadings > 0) this.task.releaseAt(nowUs);
     const reading = readingOf({ askedUs, receivedUs, answeredUs, arrivedUs }, timing.drift);
     if (!this.readings.offer(reading)) {

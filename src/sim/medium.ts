@@ -1,10 +1,7 @@
 import { computeBounds } from '../../admission/bounds.js';
-import { wireTimeUs } from '../../admission/frames.js';
+import { FRAMING_BYTES, wireTimeUs } from '../../admission/frames.js';
 import type { SimProcess } from './process.js';
 import type { World } from './world.js';
-
-/** What IP, UDP and Ethernet add to a frame on the wire. */
-const FRAMING_BYTES = 70;
 
 /** The simulated Ethernet. Its fields are the faults in force, and may change at any time. */
 export class Medium {
@@ -26,7 +23,8 @@ export class Medium {
   framesSent = 0;
 
   private readonly lossesUs = new Map<number, number[]>();
-  private readonly freeAtUs = new Map<SimProcess, number>();
+  /** A multicast frame takes its time on every port, so the network acts as one wire. */
+  private freeAtUs = 0;
   private readonly df: number;
 
   constructor(private readonly world: World) {
@@ -36,7 +34,7 @@ export class Medium {
   /** `isPartial`: the sender dies while it sends, and each receiver may or may not get the frame. */
   carry(from: SimProcess, frame: Uint8Array, network: number, isPartial: boolean): void {
     const { random, running } = this.world;
-    const leavesUs = this.departure(from, frame);
+    const leavesUs = this.departure(frame);
     this.framesSent++;
     this.tap?.(frame, from);
     for (const to of running) {
@@ -49,13 +47,12 @@ export class Medium {
     }
   }
 
-  private departure(from: SimProcess, frame: Uint8Array): number {
+  private departure(frame: Uint8Array): number {
     const { nowUs, timing } = this.world;
     if (!this.isRateLimited) return nowUs;
-    const startUs = Math.max(nowUs, this.freeAtUs.get(from) ?? 0);
-    const leavesUs = startUs + wireTimeUs(timing, frame.length + FRAMING_BYTES);
-    this.freeAtUs.set(from, leavesUs);
-    return leavesUs;
+    this.freeAtUs =
+      Math.max(nowUs, this.freeAtUs) + wireTimeUs(timing, frame.length + FRAMING_BYTES);
+    return this.freeAtUs;
   }
 
   private losesAsAllowed(from: SimProcess, to: SimProcess, isPartial: boolean): boolean {

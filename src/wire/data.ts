@@ -5,13 +5,12 @@ import { ViewId } from './view-id.js';
 export const DATA_FIXED_BYTES = 38;
 export const MAX_PAYLOAD_BYTES = MAX_BODY_BYTES - DATA_FIXED_BYTES;
 
+/** Besides these, the flags hold the origin's wish for another turn. */
 export const DataFlag = {
   /** Deliver it only once every member holds it. */
-  safe: 1,
-  /** The origin wants another turn. */
-  more: 2,
+  safe: 4,
   /** It has entries that the protocol itself must read. */
-  inspect: 4,
+  inspect: 8,
 } as const;
 
 /** The start of an ordered frame's body. A repair carries the same body under a new header. */

@@ -8,6 +8,7 @@ export const FrameType = {
   timeQuestion: 4,
   timeAnswer: 5,
   notice: 6,
+  refusal: 7,
 } as const;
 
 export const HEADER_BYTES = 24;

@@ -7,12 +7,15 @@ export const MARKS_BYTES = 28 + REPAIR_SPAN / 8;
 /** A report is a view id and marks. */
 export const REPORT_BYTES = VIEW_ID_BYTES + MARKS_BYTES;
 
+/** How much a member wants the turn: the low two bits of the flags of marks and of ordered frames. */
+export const Wish = { none: 0, bestEffort: 1, admitted: 2 } as const;
+export const WISH_MASK = 3;
+
 export const MarkFlag = {
-  wantsTurn: 1,
   /** The origin did not answer: any holder may repair. */
-  relay: 2,
+  relay: 4,
   /** A bound is running: repair and send with copies. */
-  urgent: 4,
+  urgent: 8,
 } as const;
 
 /** A member's place in its view's sequence of frames. */
@@ -28,6 +31,10 @@ export class Marks {
   asked = 0;
   /** Bit `i` is set if it holds frame `held + 1 + i`. */
   readonly beyond = new Int32Array(REPAIR_SPAN / 32);
+
+  get wish(): number {
+    return this.flags & WISH_MASK;
+  }
 
   has(flag: number): boolean {
     return (this.flags & flag) !== 0;

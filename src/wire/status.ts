@@ -29,8 +29,6 @@ export const PeerFlag = {
   doubted: 8,
   /** It is heard, but has yet to echo the sender's nonce. */
   challenged: 16,
-  /** Taking it in would break an admitted deadline. */
-  refused: 32,
 } as const;
 
 const MARKS_AT = 112;
@@ -68,6 +66,8 @@ export class Status {
   digest = 0;
   /** The lowest id in the view. */
   lead = 0;
+  /** The frames that the sender's socket buffer holds. */
+  bufferFrames = 0;
 
   peerCount = 0;
   echoCount = 0;
@@ -136,6 +136,7 @@ export class Status {
     this.viewSize = bytes.u16(at + 48);
     this.reference = bytes.u16(at + 50);
     this.lead = bytes.u16(at + 52);
+    this.bufferFrames = bytes.u16(at + 54);
     this.attempt = bytes.u53(at + 56);
     this.pinnedStable = bytes.u53(at + 64);
     this.pinnedTimeUs = bytes.f64(at + 72);
@@ -166,7 +167,7 @@ export class Status {
     bytes.setU16(at + 48, this.viewSize);
     bytes.setU16(at + 50, this.reference);
     bytes.setU16(at + 52, this.lead);
-    bytes.setU16(at + 54, 0);
+    bytes.setU16(at + 54, this.bufferFrames);
     bytes.setU53(at + 56, this.attempt);
     bytes.setU53(at + 64, this.pinnedStable);
     bytes.setF64(at + 72, this.pinnedTimeUs);

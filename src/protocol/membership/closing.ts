@@ -34,6 +34,8 @@ export class Closing {
   private readonly answered = new Set<Peer>();
   private plans: Plan[] = [];
   private vote: Plan | undefined;
+  private lastBallot = NO_VIEW;
+  private highestCut = 0;
   private readonly answerByUs: number;
   private stalledAtUs = Infinity;
 
@@ -84,7 +86,7 @@ export class Closing {
   private propose(): void {
     const { own } = this.ports;
     // Someone may have installed on our vote, and delivered up to its cut on our word.
-    own.marks.promised = Math.max(own.marks.promised, ...this.plans.map((plan) => plan.cut));
+    own.marks.promised = Math.max(own.marks.promised, this.highestCut);
     own.attempt = this.context.nextAttempt();
     own.setHash = hashOfIds(
       [this.context.id, ...this.members.map(({ id }) => id)].sort((a, b) => a - b),
@@ -165,7 +167,11 @@ export class Closing {
     }
     const plan = makePlan(proposals, own, this.members);
     if (this.ports.held() < plan.cut || !this.ports.accepts(plan)) return;
-    this.plans = [plan, ...this.plans.slice(0, MAX_PLANS - 1)];
+    // With two votes on one ballot, its id no longer tells which plan another node installed.
+    const others = this.plans.filter(({ id }) => !id.equals(plan.id)).slice(0, MAX_PLANS - 1);
+    this.plans = plan.id.equals(this.lastBallot) ? others : [plan, ...others];
+    this.lastBallot = plan.id;
+    this.highestCut = Math.max(this.highestCut, plan.cut);
     this.setVote(plan);
   }
 

@@ -1,16 +1,20 @@
 import { formatDuration } from '../../../admission/units.js';
-import { Phase } from '../../wire/status.js';
+import { PeerFlag, Phase } from '../../wire/status.js';
 import type { Context } from '../context.js';
+import type { TimeKeeper } from '../time-keeper.js';
 import type { Peer } from './peer.js';
-import type { Plan } from './plan.js';
-import type { Installed } from './side.js';
+import { type Plan, sidesOf } from './plan.js';
+import { claimOf, compareClaims, type Installed } from './side.js';
 
 /** The reasons for which this node, not its peers, is the one that must go. Each says why. */
 export class Departures {
   private rejectedBy: number[] = [];
   private silent = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly timeKeeper: TimeKeeper,
+  ) {}
 
   /** A member of the closing view was dropped from our proposal. */
   note(peer: Peer, rejectedUs: boolean): void {
@@ -45,8 +49,27 @@ export class Departures {
     this.silent = 0;
   }
 
+  /** Steps aside before a merge that would turn our clock back, so that the other side never waits. */
+  checkMerges(view: Installed, welcome: readonly Peer[]): void {
+    const { id, clock } = this.context;
+    const willing = welcome.filter(
+      ({ status }) => status.phase === Phase.operating && status.says(id, PeerFlag.welcome),
+    );
+    for (const side of sidesOf(willing)) {
+      const [peer] = side;
+      const ours = {
+        primary: view.primary,
+        size: view.ids.length,
+        timeUs: clock.estimate(peer.arrivedUs),
+      };
+      const isWhole = side.length >= peer.status.viewSize;
+      if (isWhole && compareClaims(claimOf(peer.status), ours) > 0) this.checkClock(peer);
+    }
+  }
+
   /** Cluster time may slow down for a while, but to go back further takes a new incarnation. */
-  checkClock(winner: Peer, leadUs: number): void {
+  checkClock(winner: Peer): void {
+    const leadUs = this.timeKeeper.leadOver(winner);
     const { df } = this.context.bounds;
     if (leadUs <= df) return;
     this.context.fail({

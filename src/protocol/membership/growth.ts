@@ -13,7 +13,11 @@ export class Growth {
   private takeable = '';
   private takeableSinceUs = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    /** Whether admitted deadlines allow a view with these others. `added` are told if not. */
+    private readonly admits: (others: readonly Peer[], added: readonly Peer[]) => boolean,
+  ) {}
 
   /** `candidates` are the outsiders that we welcome. Returns the others to propose, if any. */
   fromView(view: Installed, candidates: readonly Peer[]): Peer[] | undefined {
@@ -27,7 +31,7 @@ export class Growth {
       const isWhole = side.length >= side[0].status.viewSize;
       if (!isWhole || !side.every((peer) => fits(peer, chosen))) continue;
       if (outranksUs(side)) return undefined;
-      chosen.push(...side);
+      if (this.admits([...chosen, ...side], side)) chosen.push(...side);
     }
     if (chosen.length > view.peers.size) return chosen;
     return this.takeFromOthers(chosen, sides.flat(), sides.filter(outranksUs).length);
@@ -54,7 +58,7 @@ export class Growth {
     if (takeable !== this.takeable) this.takeableSinceUs = nowUs;
     this.takeable = takeable;
     const isSettled = nowUs - this.takeableSinceUs > bounds.df * (1 + betterViews);
-    return takeable !== '' && isSettled ? chosen : undefined;
+    return takeable !== '' && isSettled && this.admits(chosen, []) ? chosen : undefined;
   }
 
   private isFree({ status }: Peer): boolean {

@@ -1,3 +1,4 @@
+import { bufferFrames } from '../../../admission/frames.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { PeerFlag, Phase, Status, StatusFlag } from '../../wire/status.js';
 import type { ViewId } from '../../wire/view-id.js';
@@ -8,13 +9,14 @@ import { TimeKeeper } from '../time-keeper.js';
 import { Announcer } from './announcer.js';
 import { Closing } from './closing.js';
 import { Departures } from './departures.js';
+import { Doorkeeper } from './doorkeeper.js';
 import { Growth } from './growth.js';
 import { HoldDown } from './hold-down.js';
 import type { Peer } from './peer.js';
 import { Peers } from './peers.js';
 import type { Plan } from './plan.js';
 import { RollCall } from './roll-call.js';
-import { claimOf, compareClaims, type Installed, isMajority, NOT_INSTALLED } from './side.js';
+import { type Installed, isMajority, NOT_INSTALLED } from './side.js';
 import { Starter } from './starter.js';
 import { proposalForInvitation, proposalForMembers } from './triggers.js';
 
@@ -29,6 +31,7 @@ export class Membership {
   readonly rollCall: RollCall;
   readonly timeKeeper: TimeKeeper;
   readonly announcer: Announcer;
+  readonly doorkeeper: Doorkeeper;
   view: Installed = NOT_INSTALLED;
   private closing: Closing | undefined;
   private isTurnedDown = false;
@@ -52,9 +55,12 @@ export class Membership {
     this.rollCall = new RollCall(context, peers, this);
     this.timeKeeper = new TimeKeeper(context, () => (peers.changed = true));
     this.starter = new Starter(context, peers, this.timeKeeper);
-    this.growth = new Growth(context);
+    this.growth = new Growth(context, (others, added) =>
+      this.doorkeeper.admits(this.view, others, added),
+    );
+    this.doorkeeper = new Doorkeeper(context, delivery.streams);
     this.holdDown = new HoldDown(context);
-    this.departures = new Departures(context);
+    this.departures = new Departures(context, this.timeKeeper);
     this.announcer = new Announcer(context, peers, {
       own: this.own,
       refresh: () => this.refresh(),
@@ -108,7 +114,7 @@ export class Membership {
     let members = proposalForMembers(context.id, view, list);
     if (members === undefined && (list.length > view.peers.size || !view.id.isSet)) {
       const welcome = list.filter((peer) => !view.peers.has(peer) && this.isWelcome(peer));
-      if (view.id.isSet) this.checkClocks(welcome);
+      if (view.id.isSet) this.departures.checkMerges(view, welcome);
       members = proposalForInvitation(context.id, view, list, welcome) ?? this.grow(welcome);
     }
     if (members !== undefined && context.failure === undefined) this.close(members);
@@ -130,18 +136,6 @@ export class Membership {
     if (!view.id.isSet) return starter.mayFound ? growth.fromNothing(welcome) : undefined;
     const mayLead = view.ids[0] === this.context.id && this.rollCall.doubts === 0;
     return mayLead ? growth.fromView(view, welcome) : undefined;
-  }
-
-  /** Steps aside before a merge that would turn our clock back, so that the other side never waits. */
-  private checkClocks(welcome: readonly Peer[]): void {
-    const { view, context } = this;
-    for (const peer of welcome) {
-      if (peer.status.phase !== Phase.operating) continue;
-      const timeUs = context.clock.estimate(peer.arrivedUs);
-      const ours = { primary: view.primary, size: view.ids.length, timeUs };
-      if (compareClaims(claimOf(peer.status), ours) <= 0) continue;
-      this.departures.checkClock(peer, this.timeKeeper.leadOver(peer));
-    }
   }
 
   private close(members: readonly Peer[]): void {
@@ -183,7 +177,7 @@ export class Membership {
     if (this.isTurnedDown) return false;
     this.departures.checkBlame(this.view, plan);
     if (this.view.id.isSet && reference !== undefined && !plan.together.includes(reference.id)) {
-      this.departures.checkClock(reference, this.timeKeeper.leadOver(reference));
+      this.departures.checkClock(reference);
     }
     return this.context.failure === undefined;
   }
@@ -196,6 +190,7 @@ export class Membership {
       peers: new Set(plan.attempts.keys()),
       primary: isMajority(plan.ids, context.settings.voters),
       reference: plan.reference,
+      bufferFrames: plan.bufferFrames,
     };
     if (context.failure !== undefined || !delivery.finish(plan)) return false;
     this.departures.explain(this.view, plan);
@@ -228,7 +223,7 @@ export class Membership {
   private flagsOf(peer: Peer): number {
     if (!peer.proven) return PeerFlag.challenged;
     const isMate = this.view.peers.has(peer);
-    const isOpen = this.view.id.isSet || this.isReady;
+    const isOpen = this.view.id.isSet || (this.isReady && this.starter.wouldJoin(peer));
     return (
       PeerFlag.heard |
       (isMate || (isOpen && this.isWelcome(peer)) ? PeerFlag.welcome : 0) |
@@ -248,8 +243,9 @@ export class Membership {
     own.viewSize = view.ids.length;
     own.lead = view.ids.at(0) ?? 0;
     own.reference = view.reference;
+    own.bufferFrames = bufferFrames(context.host.receiveBufferBytes());
     own.flags =
-      delivery.statusFlags |
+      delivery.streams.statusFlags |
       (view.primary ? StatusFlag.primary : 0) |
       (this.timeKeeper.isSettled ? StatusFlag.settled : 0) |
       (!view.id.isSet && this.starter.isFounder ? StatusFlag.founder : 0);

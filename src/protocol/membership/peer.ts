@@ -19,6 +19,8 @@ export class Peer {
   spareCarryOverUs = 0;
   /** The nonce that it waits to have echoed; NaN if none. */
   owedNonce = NaN;
+  greetings = 0;
+  greetedUs = -Infinity;
   /** Since when it has heard us without getting a greeting through, or we without getting one. */
   stuckSinceUs = Infinity;
   /** Its proposals up to this attempt are dealt with: installed, or turned down. */

@@ -128,7 +128,11 @@ export class Peers {
     const { id, nowUs, bounds, outlet } = this.context;
     const { status } = peer;
     const isChallenged = status.says(id, PeerFlag.challenged);
-    if (isChallenged || isFirst) {
+    // A handshake takes two greetings. More mean that they are lost, and must not echo at wire speed.
+    const mayGreet = peer.greetings < 2 || nowUs - peer.greetedUs >= this.context.repeatUs;
+    if ((isChallenged || isFirst) && mayGreet) {
+      peer.greetings++;
+      peer.greetedUs = nowUs;
       peer.owedNonce = status.nonce;
       this.owesGreeting = true;
     }

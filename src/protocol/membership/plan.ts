@@ -34,6 +34,7 @@ export interface Plan {
   /** Whether some member may not know those streams, and whether there are any. */
   readonly mustShareStreams: boolean;
   readonly careful: boolean;
+  readonly bufferFrames: number;
 }
 
 const PROPOSAL_BYTES = 16;
@@ -80,6 +81,7 @@ export function makePlan(
     lead: lead.id,
     mustShareStreams:
       sides.length > 1 || proposals.some(({ status }) => status.has(StatusFlag.lacksStreams)),
+    bufferFrames: Math.min(...proposals.map(({ status }) => status.bufferFrames)),
     careful: proposals.some(({ status }) => status.has(StatusFlag.careful)),
   };
 }

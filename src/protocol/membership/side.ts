@@ -12,6 +12,8 @@ export interface Installed {
   readonly primary: boolean;
   /** The member whose clock the view follows. */
   readonly reference: number;
+  /** The frames that the smallest socket buffer of any member holds. */
+  readonly bufferFrames: number;
 }
 
 export const NOT_INSTALLED: Installed = {
@@ -20,6 +22,7 @@ export const NOT_INSTALLED: Installed = {
   peers: new Set(),
   primary: false,
   reference: 0,
+  bufferFrames: 0,
 };
 
 /** What decides whose clock survives a merge. A node with no view has a size of 0. */

@@ -1,4 +1,4 @@
-import { Phase, StatusFlag } from '../../wire/status.js';
+import { PeerFlag, Phase, StatusFlag } from '../../wire/status.js';
 import type { Context } from '../context.js';
 import type { TimeKeeper } from '../time-keeper.js';
 import type { Peer } from './peer.js';
@@ -39,6 +39,13 @@ export class Starter {
     if (this.hasGivenUp) return true;
     if (this.peers.get(this.context.id) !== undefined) return false;
     return this.timeKeeper.hasReading || !this.peers.list.some((peer) => peer.status.view.isSet);
+  }
+
+  /** Of two views in reach, this node waits for the one whose clock it has taken. */
+  wouldJoin(peer: Peer): boolean {
+    const followed = this.timeKeeper.follows();
+    if (this.hasGivenUp || followed === undefined || !peer.status.view.isSet) return true;
+    return peer === followed || followed.status.says(peer.id, PeerFlag.included);
   }
 
   get mayFound(): boolean {

@@ -2,8 +2,6 @@ import { Bytes } from '../../wire/bytes.js';
 import { DataHead } from '../../wire/data.js';
 import { MAX_BODY_BYTES } from '../../wire/header.js';
 
-export const LOG_FRAMES = 1024;
-
 /** The bodies of the latest ordered frames, kept until every member holds them. */
 export class FrameLog {
   readonly bytes: Bytes;

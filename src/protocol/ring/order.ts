@@ -1,6 +1,7 @@
 import { Counter } from '../../channel/counters.js';
 import type { Bytes } from '../../wire/bytes.js';
 import { DATA_FIXED_BYTES, DataFlag, type DataHead } from '../../wire/data.js';
+import { WISH_MASK } from '../../wire/marks.js';
 import type { Context } from '../context.js';
 import type { FrameLog } from './frame-log.js';
 import type { Seats } from './seats.js';
@@ -56,7 +57,7 @@ export class Order {
     while (log.has(this.held + 1)) {
       const next = log.headOf(++this.held);
       this.holder = next.next;
-      this.seats.get(next.origin)?.sent(this.held, next.has(DataFlag.more));
+      this.seats.get(next.origin)?.sent(this.held, next.flags & WISH_MASK);
       if (next.has(DataFlag.safe)) this.lastSafe = this.held;
       if (next.has(DataFlag.inspect)) this.inspector.expect();
     }
@@ -69,7 +70,8 @@ export class Order {
   /** Delivers in order up to `last`, and stops before a safe frame that is beyond `stable`. */
   deliver(last: number, stable: number): void {
     const { log } = this;
-    while (this.delivered < last) {
+    // The answers to decisions take space too, so it can run out half way.
+    while (this.delivered < last && this.context.hasSpaceFor(1)) {
       const sequence = this.delivered + 1;
       const head = log.headOf(sequence);
       if (head.has(DataFlag.safe) && sequence > stable) return;
@@ -77,8 +79,9 @@ export class Order {
       const length = log.lengthOf(sequence) - DATA_FIXED_BYTES;
       const { origin } = head;
       this.delivered = sequence;
-      if (head.has(DataFlag.inspect)) this.inspector.inspect(origin, log.bytes, at, at + length);
+      const hasDecisions = head.has(DataFlag.inspect);
       if (length > 0) this.context.outlet.deliver(origin, log.bytes, at, length);
+      if (hasDecisions) this.inspector.inspect(origin, log.bytes, at, at + length);
     }
   }
 

@@ -37,22 +37,24 @@ export class Packer {
     this.isFull = false;
   }
 
-  /** Packs up to `most` more bytes of a parcel. Returns true if that was its end. */
-  add(parcel: Parcel, most = Infinity): boolean {
+  /** Packs as much of a parcel as fits. Returns true if that was its end. */
+  add(parcel: Parcel): boolean {
     const { entry } = this;
     const isSafe = (parcel.bits & EntryFlag.safe) !== 0;
     const rest = parcel.length - parcel.offset;
     entry.bits = parcel.bits | EntryFlag.last | (parcel.offset === 0 ? EntryFlag.first : 0);
     entry.nameLength = parcel.name?.array.length ?? 0;
     const room = MAX_PAYLOAD_BYTES - this.length;
-    const fits = entry.headLength + rest <= room && rest <= most;
+    const fits = entry.headLength + rest <= room;
     if (!fits) entry.bits &= ~EntryFlag.last;
     const space = room - entry.headLength;
     // A frame waits as a whole, so a safe message must not hold back the messages before it.
     const wouldDelay = isSafe && this.length > 0 && (this.flags & DataFlag.safe) === 0;
-    this.isFull = wouldDelay || (!fits && space < Math.min(most, SPLIT_MIN_BYTES));
-    if (this.isFull) return false;
-    entry.dataLength = fits ? rest : Math.min(most, space);
+    // The protocol reads decisions itself, and puts nothing together.
+    const maySplit = space >= SPLIT_MIN_BYTES && entry.kind !== EntryKind.control;
+    this.isFull = wouldDelay || !fits;
+    if (wouldDelay || (!fits && !maySplit)) return false;
+    entry.dataLength = fits ? rest : space;
     entry.sentUs = parcel.sentUs;
     entry.totalLength = parcel.length;
     entry.to = parcel.to;
@@ -61,7 +63,6 @@ export class Packer {
     this.frame.copy(dataAt, parcel.bytes, parcel.at + parcel.offset, entry.dataLength);
     parcel.offset += entry.dataLength;
     this.length = dataAt + entry.dataLength - PAYLOAD_AT;
-    this.isFull = !fits && entry.dataLength < most;
     if (isSafe && fits) this.flags |= DataFlag.safe;
     if (entry.kind === EntryKind.control) this.flags |= DataFlag.inspect;
     return fits;

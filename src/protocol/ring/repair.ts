@@ -1,3 +1,4 @@
+import { FRAMING_BYTES, wireTimeUs } from '../../../admission/frames.js';
 import { Counter } from '../../channel/counters.js';
 import { FrameType, HEADER_BYTES } from '../../wire/header.js';
 import { MarkFlag } from '../../wire/marks.js';
@@ -8,6 +9,9 @@ import type { Seat } from './seats.js';
 
 /** Sends frames again for members that lack them. One holder answers for each frame. */
 export class Repair {
+  /** Repairs are paced as turns are. The asker asks again for what is left. */
+  private linkFreeUs = -Infinity;
+
   constructor(
     private readonly context: Context,
     private readonly order: Order,
@@ -18,12 +22,16 @@ export class Repair {
   serve(seat: Seat, careful: boolean): void {
     const { log, stable, top } = this.order;
     const { marks } = seat;
+    const { nowUs, timing } = this.context;
+    let owed = marks.has(MarkFlag.urgent) ? timing.losses + 1 : 0;
     const withCopies = careful || marks.has(MarkFlag.urgent | MarkFlag.relay);
     const last = Math.min(top, marks.held + marks.asked);
     for (let sequence = Math.max(stable, marks.held) + 1; sequence <= last; sequence++) {
       if (marks.holds(sequence) || !log.has(sequence)) continue;
       if (this.isOnItsWay(sequence, marks.has(MarkFlag.urgent))) continue;
-      if (this.isOurs(sequence, marks.has(MarkFlag.relay))) this.resend(sequence, withCopies);
+      if (!this.isOurs(sequence, marks.has(MarkFlag.relay))) continue;
+      if (owed-- <= 0 && this.linkFreeUs > nowUs + timing.hold) return;
+      this.resend(sequence, withCopies);
     }
   }
 
@@ -49,10 +57,14 @@ export class Repair {
   }
 
   private resend(sequence: number, withCopies: boolean): void {
-    const { wire, copies, counters, nowUs } = this.context;
+    const { wire, counters, nowUs, timing } = this.context;
+    const copies = withCopies ? this.context.copies : 1;
     const { log } = this.order;
     wire.frame.copy(HEADER_BYTES, log.bytes, log.bodyAt(sequence), log.lengthOf(sequence));
-    wire.send(FrameType.data, log.lengthOf(sequence), withCopies ? copies : 1);
+    wire.send(FrameType.data, log.lengthOf(sequence), copies);
+    const wireUs =
+      copies * wireTimeUs(timing, HEADER_BYTES + log.lengthOf(sequence) + FRAMING_BYTES);
+    this.linkFreeUs = Math.max(this.linkFreeUs, nowUs) + wireUs;
     log.markSent(sequence, nowUs, withCopies);
     counters[Counter.framesResent]++;
   }

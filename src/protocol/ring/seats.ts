@@ -1,4 +1,4 @@
-import { MarkFlag, Marks } from '../../wire/marks.js';
+import { Marks, Wish } from '../../wire/marks.js';
 import type { Peer } from '../membership/peer.js';
 
 /** What this node knows of another member's place in the ring. */
@@ -6,7 +6,7 @@ export class Seat {
   readonly marks = new Marks();
   marksCounter = -1;
   marksUs = -Infinity;
-  wantsTurn = false;
+  wish: number = Wish.none;
   /** What it held when it last asked for the turn. Only a later frame of its own ends the wish. */
   private wishedAt = -1;
   private lastSent = -1;
@@ -24,17 +24,17 @@ export class Seat {
     this.marksCounter = counter;
     this.marksUs = nowUs;
     this.marks.copyFrom(marks);
-    if (marks.has(MarkFlag.wantsTurn) && marks.held >= this.lastSent) {
-      this.wantsTurn = true;
+    if (marks.wish !== Wish.none && marks.held >= this.lastSent) {
+      this.wish = marks.wish;
       this.wishedAt = marks.held;
     }
     return true;
   }
 
   /** The member's own frame took its place in the order. */
-  sent(sequence: number, wantsMore: boolean): void {
+  sent(sequence: number, wish: number): void {
     this.lastSent = sequence;
-    if (this.wishedAt < sequence) this.wantsTurn = wantsMore;
+    if (this.wishedAt < sequence) this.wish = wish;
   }
 
   /** A member sends only when it holds all that came before, so its frames are promises too. */
@@ -59,8 +59,8 @@ export class Seats {
     return this.byId.get(id);
   }
 
-  nextWanting(): Seat | undefined {
-    for (const seat of this.list) if (seat.wantsTurn) return seat;
+  nextWanting(leastWish: number = Wish.bestEffort): Seat | undefined {
+    for (const seat of this.list) if (seat.wish >= leastWish) return seat;
     return undefined;
   }
 

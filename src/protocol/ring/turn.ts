@@ -1,8 +1,17 @@
-import { holdFrames } from '../../../admission/frames.js';
+import {
+  FRAMING_BYTES,
+  holdFrames,
+  type Windows,
+  windowsOf,
+  wireTimeUs,
+} from '../../../admission/frames.js';
 import { DATA_FIXED_BYTES, DataFlag, DataHead } from '../../wire/data.js';
 import { FrameType, HEADER_BYTES } from '../../wire/header.js';
-import type { ViewId } from '../../wire/view-id.js';
+import { TAG_BYTES } from '../../wire/limits.js';
+import { Wish } from '../../wire/marks.js';
 import type { Context } from '../context.js';
+import type { Installed } from '../membership/side.js';
+import type { Outgoing } from '../streams/outgoing.js';
 import type { BestEffort } from './best-effort.js';
 import type { Inspector, Order } from './order.js';
 import { Packer } from './packer.js';
@@ -11,89 +20,124 @@ import { Packer } from './packer.js';
 export interface Admitted extends Inspector {
   /** Deadlines are at stake, so every ring frame goes with copies. */
   readonly careful: boolean;
-  /** Whether a message waits for a turn. */
-  readonly hasMessages: boolean;
+  readonly outgoing: Outgoing;
   /** Whether a decision waits. It uses the best-effort time, but needs no delivery space. */
   readonly hasDecisions: boolean;
-  /** Gives each stream its share of a new turn. */
-  beginTurn(): void;
-  /** Packs messages, earliest deadline first. Returns whether more of them belong in this turn. */
-  fillMessages(packer: Packer): boolean;
   fillDecisions(packer: Packer): void;
 }
 
 /** Uses this node's turn: admitted messages first, then best effort for the hold time. */
 export class Turn {
+  /**
+   * When the link will have carried the last turn. A holder that went on before then would fill
+   * the link's queue, and heartbeats and the next pass would wait behind it.
+   */
+  private linkFreeUs = -Infinity;
   private readonly packer: Packer;
   private readonly head = new DataHead();
+  private readonly plainWindows: Windows;
+  private readonly carefulWindows: Windows;
+  /** Stream frames left of a turn that a full window has interrupted. */
+  private owedFrames = 0;
+  /** Whether best effort has had a frame since the turn came here. */
+  private wasServed = false;
 
   constructor(
     private readonly context: Context,
-    view: ViewId,
+    view: Installed,
     private readonly order: Order,
     private readonly admitted: Admitted,
     private readonly bestEffort: BestEffort,
   ) {
     this.packer = new Packer(context.wire.frame);
-    this.head.view = view;
+    this.head.view = view.id;
     this.head.origin = context.id;
+    this.plainWindows = windowsOf(view.bufferFrames, context.copies, false, order.log.capacity);
+    this.carefulWindows = windowsOf(view.bufferFrames, context.copies, true, order.log.capacity);
   }
 
-  /** Whether there is something that could be sent now. */
-  get isWanted(): boolean {
-    return this.hasRoom() && (this.admitted.hasMessages || this.hasSpareWork());
+  get windows(): Windows {
+    return this.admitted.careful ? this.carefulWindows : this.plainWindows;
   }
 
-  /** Whether taking the turn now would send a frame. */
-  get isDue(): boolean {
-    const { holder, seats } = this.order;
-    if (holder !== this.context.id) return false;
-    return this.isWanted || (seats.nextWanting() !== undefined && this.hasRoom());
+  /** Best effort wishes for the turn even without credit, or the holder would spend it all. */
+  get wish(): number {
+    if (!this.admitted.outgoing.isEmpty) return Wish.admitted;
+    return this.admitted.hasDecisions || this.bestEffort.load() ? Wish.bestEffort : Wish.none;
   }
 
-  /** Returns whether the last frame asked for another turn. */
-  take(withCopies: boolean): boolean {
-    const { packer, admitted, order } = this;
+  /** When taking the turn would next send a frame, as far as time alone decides. */
+  get dueUs(): number {
+    if (this.order.holder !== this.context.id || !this.hasRoom(1)) return Infinity;
+    if (this.owedFrames > 0 || this.successor() !== this.context.id) return -Infinity;
+    return !this.admitted.outgoing.isEmpty || this.hasSpareWork(1) ? this.linkFreeUs : Infinity;
+  }
+
+  /** Returns the wish that the last frame carried. */
+  take(withCopies: boolean): number {
+    const { packer } = this;
+    const { outgoing, careful } = this.admitted;
+    const { id, nowUs, timing } = this.context;
     const copies = withCopies ? this.context.copies : 1;
-    let spareFrames = holdFrames(this.context.timing, copies);
-    let hasAdmitted = admitted.hasMessages;
-    if (hasAdmitted) admitted.beginTurn();
+    const isNew = this.owedFrames === 0;
+    const onlyPasses = isNew && nowUs < this.linkFreeUs;
+    let spareFrames = onlyPasses ? 0 : holdFrames(timing, copies);
+    if (isNew && !onlyPasses && !outgoing.isEmpty) this.owedFrames = outgoing.frames;
+    if (this.owedFrames > 0) outgoing.beginTurn();
     for (;;) {
       packer.reset();
-      if (hasAdmitted) hasAdmitted = admitted.fillMessages(packer);
-      if (!hasAdmitted) {
-        this.fillSpare();
-        spareFrames--;
+      if (this.owedFrames > 0) {
+        outgoing.fill(packer);
+        this.owedFrames = outgoing.isEmpty ? 0 : this.owedFrames - 1;
       }
-      const goesOn = this.hasRoom(2) && (hasAdmitted || (spareFrames > 0 && this.hasSpareWork(2)));
-      const successor = goesOn ? undefined : order.seats.nextWanting();
-      const wantsMore = admitted.hasMessages || this.hasSpareWork(2);
-      this.send(successor?.peer.id ?? this.context.id, wantsMore, copies);
-      if (!goesOn) return wantsMore;
+      if (this.owedFrames === 0 && spareFrames-- > 0) this.fillSpare();
+      // Every member answers a safe frame, and the bound allows for one such round in a turn.
+      if (careful && (packer.flags & DataFlag.safe) !== 0) spareFrames = 0;
+      const keepsTurn = this.owedFrames > 0 || (spareFrames > 0 && this.hasSpareWork(2));
+      const { wish } = this;
+      this.send(keepsTurn ? id : this.successor(), wish, copies);
+      if (!keepsTurn || !this.hasRoom(1)) return wish;
     }
+  }
+
+  /**
+   * A holder whose best effort waits for credit keeps the turn, so that it is the next to be served
+   * and the turn does not spin. Only an admitted message makes it give way.
+   */
+  private successor(): number {
+    const { seats } = this.order;
+    const next = seats.nextWanting();
+    if (next === undefined) return this.context.id;
+    const waitsForCredit =
+      !this.wasServed && (this.admitted.hasDecisions || this.bestEffort.load());
+    return waitsForCredit && seats.nextWanting(Wish.admitted) === undefined
+      ? this.context.id
+      : next.peer.id;
   }
 
   private fillSpare(): void {
     const { packer, admitted } = this;
-    if (admitted.hasDecisions && this.hasWindow(1)) admitted.fillDecisions(packer);
+    const before = packer.length;
+    if (!packer.isFull && admitted.hasDecisions && this.hasWindow(1))
+      admitted.fillDecisions(packer);
     if (!packer.isFull && this.hasCredit(1)) this.bestEffort.fill(packer);
+    if (packer.length > before) this.wasServed = true;
   }
 
-  private hasSpareWork(ahead = 1): boolean {
+  /** Whether best effort could fill the frame that is `ahead` of the last. */
+  private hasSpareWork(ahead: number): boolean {
     if (this.admitted.hasDecisions && this.hasWindow(ahead)) return true;
     return this.bestEffort.load() && this.hasCredit(ahead);
   }
 
-  /** Every member's log has a slot for the frame that is `ahead` of the last. */
-  private hasRoom(ahead = 1): boolean {
-    const { held, stable, delivered, log } = this.order;
-    return held + ahead <= Math.min(stable, delivered) + log.capacity;
+  private hasRoom(ahead: number): boolean {
+    const { held, stable, delivered } = this.order;
+    return held + ahead <= Math.min(stable, delivered) + this.windows.all;
   }
 
-  /** Best effort fills a quarter of the log at most. The rest is kept for admitted messages. */
   private hasWindow(ahead: number): boolean {
-    const { held, stable, log } = this.order;
-    return held + ahead <= stable + log.capacity / 4;
+    const { held, stable } = this.order;
+    return held + ahead <= stable + this.windows.bestEffort;
   }
 
   private hasCredit(ahead: number): boolean {
@@ -102,17 +146,21 @@ export class Turn {
     return this.hasWindow(ahead) && held + ahead <= seats.leastLimit(ownLimit);
   }
 
-  private send(next: number, wantsMore: boolean, copies: number): void {
+  private send(next: number, wish: number, copies: number): void {
     const { head, order, packer } = this;
-    const { wire, nowUs } = this.context;
+    const { id, wire, nowUs, timing } = this.context;
     const length = DATA_FIXED_BYTES + packer.length;
     head.sequence = order.held + 1;
     head.stable = order.stable;
     head.next = next;
-    head.flags = packer.flags | (wantsMore ? DataFlag.more : 0);
+    head.flags = packer.flags | wish;
     head.write(wire.frame, HEADER_BYTES);
     wire.send(FrameType.data, length, copies);
     order.add(head, wire.frame, HEADER_BYTES, length);
     order.log.markSent(head.sequence, nowUs, copies > 1);
+    const wireUs = copies * wireTimeUs(timing, HEADER_BYTES + length + TAG_BYTES + FRAMING_BYTES);
+    if (next !== id) this.wasServed = false;
+    // By the time that a turn comes back, all of its frames have arrived.
+    this.linkFreeUs = next === id ? Math.max(this.linkFreeUs, nowUs) + wireUs : -Infinity;
   }
 }

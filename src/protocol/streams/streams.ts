@@ -1,16 +1,169 @@
+import { describeObstacle } from '../../../admission/refusal.js';
+import { MAX_CLUSTER_STREAMS } from '../../../admission/stream-spec.js';
+import type { Task } from '../../../scheduler/edf.js';
+import { Counter } from '../../channel/counters.js';
+import type { Bytes } from '../../wire/bytes.js';
+import { StatusFlag } from '../../wire/status.js';
 import type { Context } from '../context.js';
-export class Streams {
-  careful = false;
-  hasMessages = false;
-  hasDecisions = false;
-  statusFlags = 0;
-  constructor(readonly context: Context) {}
-  begin(_v: unknown, _p: unknown): void {}
-  beginTurn(): void {}
-  fillMessages(): boolean {
-    return false;
+import type { Plan } from '../membership/plan.js';
+import type { Packer } from '../ring/packer.js';
+import type { Admitted } from '../ring/turn.js';
+import { type Decision, DecisionQueue, decisionsIn } from './decisions.js';
+import type { Outgoing } from './outgoing.js';
+import { Owner } from './owner.js';
+import { type Dropped, type Row, StreamTable } from './table.js';
+
+const KEEP_SHARE_US = 10e6;
+
+/** Admission as one ordered decision of the cluster: each member applies the same ones to its table. */
+export class Streams implements Admitted {
+  readonly owner: Owner;
+  readonly outgoing: Outgoing;
+  private readonly table: StreamTable;
+  private readonly decisions = new DecisionQueue();
+  private readonly reclaimTask: Task;
+  private plan: Plan | undefined;
+  /** Whether `table` is the one that the view goes by. */
+  private hasTable = false;
+  /** The rows listed so far, while the table is being shared. No other decision counts meanwhile. */
+  private listed: Row[] | undefined;
+  /** Frames with decisions that are held, but not yet delivered. */
+  private expected = 0;
+  private objection: { key: string; message: string | undefined } | undefined;
+
+  constructor(private readonly context: Context) {
+    this.table = new StreamTable(context.timing, [context.id], 0);
+    this.owner = new Owner(context, this.table, this.decisions);
+    this.outgoing = this.owner.outgoing;
+    this.reclaimTask = context.scheduler.add('reclaiming of shares', () => this.reclaim());
+    this.publish();
   }
-  fillDecisions(): void {}
-  expect(): void {}
-  inspect(): void {}
+
+  get careful(): boolean {
+    return this.table.size > 0 || this.expected > 0 || this.listed !== undefined;
+  }
+
+  get statusFlags(): number {
+    return (this.careful ? StatusFlag.careful : 0) | (this.hasTable ? 0 : StatusFlag.lacksStreams);
+  }
+
+  get hasDecisions(): boolean {
+    if (this.owner.isUnsettled && this.listed === undefined) this.owner.settle();
+    return !this.decisions.isEmpty;
+  }
+
+  fillDecisions(packer: Packer): void {
+    this.decisions.fill(packer);
+  }
+
+  /** Why a larger view cannot be had, if it would break an admitted deadline. */
+  objectionTo(ids: readonly number[], bufferFrames: number): string | undefined {
+    const key = `${this.table.version} ${bufferFrames} ${ids.join()}`;
+    if (this.objection?.key === key) return this.objection.message;
+    const broken = this.table.firstBrokenBy(ids, bufferFrames);
+    const message =
+      broken &&
+      `with ${ids.length} nodes, stream ${JSON.stringify(broken.spec.name)} of node ${broken.spec.node} ` +
+        `would not fit: ${describeObstacle(broken.obstacle)}`;
+    this.objection = { key, message };
+    return message;
+  }
+
+  begin(plan: Plan): void {
+    const { table, decisions, context } = this;
+    this.plan = plan;
+    this.expected = 0;
+    decisions.clear();
+    for (const row of table.all()) {
+      if (!plan.together.includes(row.spec.node)) row.keptSinceUs ??= context.nowUs;
+    }
+    // Where nobody has a stream, the empty table need not be shared.
+    const isShared = plan.mustShareStreams && plan.careful;
+    this.listed = isShared ? [] : undefined;
+    this.hasTable = !isShared || (this.hasTable && plan.together.includes(plan.lead));
+    this.owner.beginView();
+    if (!isShared) return this.changed(table.reset(plan.ids, plan.bufferFrames));
+    if (plan.lead !== context.id) return;
+    for (const { spec, keptSinceUs } of table.all())
+      decisions.push({ do: 'row', spec, kept: keptSinceUs !== undefined });
+    decisions.push({ do: 'done' });
+  }
+
+  expect(): void {
+    this.expected++;
+  }
+
+  inspect(origin: number, bytes: Bytes, at: number, end: number): void {
+    this.expected--;
+    const { version } = this.table;
+    for (const decision of decisionsIn(bytes, at, end)) {
+      if (this.listed === undefined) this.apply(origin, decision);
+      else if (origin === this.plan?.lead) this.list(decision, this.listed, this.plan);
+    }
+    if (this.table.version !== version) this.changed([]);
+  }
+
+  private apply(origin: number, decision: Decision): void {
+    const { table, owner } = this;
+    const isOwn = origin === this.context.id;
+    if (decision.do === 'open' && decision.spec.node === origin) {
+      const obstacle = table.open(decision.spec);
+      if (isOwn) owner.decided(decision.spec, obstacle);
+    } else if (decision.do === 'close') {
+      table.remove(({ spec }) => spec.node === origin && spec.name === decision.name);
+      if (isOwn) owner.closed(decision.name);
+    } else if (decision.do === 'reclaim') {
+      table.remove(
+        ({ spec, keptSinceUs }) => spec.node === decision.node && keptSinceUs !== undefined,
+      );
+    }
+  }
+
+  private list(decision: Decision, listed: Row[], plan: Plan): void {
+    if (decision.do === 'row' && listed.length < MAX_CLUSTER_STREAMS) {
+      const { spec, kept } = decision;
+      const sinceUs = this.table.get(spec.node, spec.name)?.keptSinceUs ?? this.context.nowUs;
+      listed.push({ spec, keptSinceUs: kept ? sinceUs : undefined });
+    } else if (decision.do === 'done') {
+      this.listed = undefined;
+      this.hasTable = true;
+      this.changed(this.table.reset(plan.ids, plan.bufferFrames, listed));
+    }
+  }
+
+  private changed(dropped: readonly Dropped[]): void {
+    const { id, nowUs } = this.context;
+    for (const { spec, obstacle } of dropped)
+      if (spec.node === id) this.owner.revoked(spec, obstacle);
+    this.owner.applySchedule();
+    this.publish();
+    let oldestUs = Infinity;
+    for (const { keptSinceUs } of this.table.all())
+      oldestUs = Math.min(oldestUs, keptSinceUs ?? Infinity);
+    const isOurJob = this.plan?.ids[0] === id;
+    this.reclaimTask.releaseAt(isOurJob ? Math.max(nowUs, oldestUs + this.keepUs) : Infinity);
+  }
+
+  private reclaim(): void {
+    if (this.listed !== undefined) return;
+    const nodes = new Set<number>();
+    for (const { spec, keptSinceUs = Infinity } of this.table.all()) {
+      if (keptSinceUs + this.keepUs <= this.context.nowUs) nodes.add(spec.node);
+    }
+    for (const node of nodes) this.decisions.push({ do: 'reclaim', node });
+  }
+
+  private get keepUs(): number {
+    return this.context.settings.keepShareUs ?? KEEP_SHARE_US;
+  }
+
+  private publish(): void {
+    const { counters } = this.context;
+    const { rotation } = this.table.ledger.schedule();
+    let bytesPerUs = 0;
+    for (const { spec } of this.table.all()) bytesPerUs += spec.bytes / spec.period;
+    counters[Counter.admittedStreams] = this.table.size;
+    counters[Counter.admittedBytesPerSecond] = bytesPerUs * 1e6;
+    counters[Counter.rotationUs] = this.table.size > 0 ? rotation.totalUs : 0;
+  }
 }

@@ -1,0 +1,162 @@
+import { clockLimits } from './bounds.js';
+import {
+  frameTimeUs,
+  holdFrames,
+  PAYLOAD_BYTES,
+  SPLIT_MIN_BYTES,
+  STREAM_HEAD_BYTES,
+  windowsOf,
+  WIRE_BYTES,
+  wireTimeUs,
+} from './frames.js';
+import { nameBytes, type StreamSpec } from './stream-spec.js';
+import type { Timing } from './timing.js';
+
+/** All that the analysis takes from a cluster. */
+export interface Ring {
+  readonly timing: Timing;
+  readonly nodes: number;
+  /** The frames that the smallest socket buffer of any member holds. */
+  readonly bufferFrames: number;
+}
+
+/** What one node's streams ask of each of its turns, if a rotation takes a given time. */
+export interface Demand {
+  /** Bytes a turn, if every message is to leave in the next one. */
+  readonly whole: number;
+  /** Bytes a turn, if each message may take as many turns as its deadline has room for. */
+  readonly spread: number;
+  /** A stream that must hold through a crash rules out spreading. */
+  readonly mustBeWhole: boolean;
+  readonly longestHead: number;
+  /** Frames that its messages can cause in two hops, if none of them share one. */
+  readonly unshared: number;
+}
+
+export const NO_DEMAND: Demand = {
+  whole: 0,
+  spread: 0,
+  mustBeWhole: false,
+  longestHead: 0,
+  unshared: 0,
+};
+
+/** Where the time of one rotation goes. */
+export interface Rotation {
+  readonly totalUs: number;
+  /** Passing the turn: a wake-up, a transit and the foreign frames in the switches, per node. */
+  readonly hopsUs: number;
+  readonly holdsUs: number;
+  /** Heartbeats, reports and clock readings that ordered frames may wait behind. */
+  readonly protocolUs: number;
+  /** Waiting for acknowledgements when a socket buffer could otherwise overflow. */
+  readonly windowUs: number;
+}
+
+/**
+ * The worst case of the ring. `docs/bounds.md` has the argument. Every frame of the ring goes with
+ * `losses + 1` copies, so the losses that the profile allows cost wire time but never a round trip.
+ */
+export class RotationModel {
+  readonly hopUs: number;
+  /** A message's way besides the rotation: one hop to ask for the turn, and one to be delivered. */
+  readonly endsUs: number;
+  /** A heartbeat may wait behind one turn, and must not be given up meanwhile. */
+  readonly mostStreamFrames: number;
+  private readonly copies: number;
+  private readonly frameUs: number;
+  private readonly spareFrames: number;
+  private readonly ackEvery: number;
+  private readonly streamWindow: number;
+  private readonly readingIntervalUs: number;
+
+  constructor(readonly ring: Ring) {
+    const { timing } = ring;
+    const fullUs = wireTimeUs(timing, WIRE_BYTES.full);
+    this.copies = timing.losses + 1;
+    this.hopUs = timing.du + timing.dc + timing.switches * fullUs;
+    this.endsUs = 2 * this.hopUs;
+    this.frameUs = frameTimeUs(timing, this.copies);
+    this.spareFrames = holdFrames(timing, this.copies) - 1;
+    this.mostStreamFrames = Math.max(
+      1,
+      Math.floor(timing.du / (this.copies * fullUs)) - this.spareFrames,
+    );
+    const windows = windowsOf(ring.bufferFrames, this.copies, true);
+    this.ackEvery = windows.ackEvery;
+    this.streamWindow = windows.all - windows.bestEffort - windows.ackEvery;
+    this.readingIntervalUs = clockLimits(timing).intervalUs;
+  }
+
+  add(demand: Demand, spec: StreamSpec, rotationUs: number, head = headOf(spec)): Demand {
+    const size = spec.bytes + head;
+    const periodUs = spec.period / (1 + this.ring.timing.drift);
+    // Once per period at any phase lets the end of one period meet the start of the next.
+    const atOnce = spec.burst + 1;
+    const perRotation = rotationUs / periodUs;
+    const turns = Math.max(1, Math.floor((spec.deadline - this.endsUs) / rotationUs));
+    return {
+      whole: demand.whole + size * (atOnce + perRotation),
+      // The density of earliest deadline first: a backlog over the turns it has, or the steady rate.
+      spread: demand.spread + size * Math.max((atOnce + perRotation) / turns, perRotation),
+      mustBeWhole: demand.mustBeWhole || spec.throughCrash === true,
+      longestHead: Math.max(demand.longestHead, head),
+      unshared:
+        demand.unshared + (atOnce + this.endsUs / periodUs) * (2 + size / framePayload(head)),
+    };
+  }
+
+  /** The frames that carry a turn's streams. There is always one, which passes the turn on. */
+  framesOf(demand: Demand, preferWhole: boolean): number {
+    const bytes = preferWhole || demand.mustBeWhole ? demand.whole : demand.spread;
+    return Math.max(1, Math.ceil(bytes / framePayload(demand.longestHead)));
+  }
+
+  holdUs(streamFrames: number): number {
+    return (streamFrames + this.spareFrames) * this.frameUs;
+  }
+
+  /** `frames` and `longest` count stream frames: of all nodes together, and of the busiest. */
+  rotation(frames: number, longest: number, unshared: number, assumedUs: number): Rotation {
+    const { nodes, timing } = this.ring;
+    const allFrames = frames + nodes * this.spareFrames;
+    const hopsUs = nodes * this.hopUs;
+    // One turn more, for that which is on the wire when we ask, and the empty frame that ends it.
+    const holdsUs =
+      allFrames * this.frameUs + this.holdUs(longest) + this.sendUs(WIRE_BYTES.emptyData);
+    const spanUs = assumedUs + this.endsUs;
+    const heartbeats = nodes * (1 + spanUs / timing.dh);
+    const readings = 2 * (nodes - 1) * (1 + spanUs / this.readingIntervalUs);
+    // Each node asks for the turn, and acknowledges one safe frame a turn and every so many others.
+    const reports = nodes * (2 + nodes + allFrames / this.ackEvery);
+    const protocolUs =
+      heartbeats * this.sendUs(WIRE_BYTES.status + nodes * WIRE_BYTES.statusPerPeer) +
+      readings * this.sendUs(WIRE_BYTES.time) +
+      reports * this.sendUs(WIRE_BYTES.report);
+    // An acknowledgement takes two hops. If the window can fill in that time, it may stall the ring.
+    const inTwoHops = Math.min(unshared, this.endsUs / this.sendUs(WIRE_BYTES.emptyData));
+    const stalls =
+      inTwoHops + nodes > this.streamWindow ? Math.ceil(frames / this.streamWindow) : 0;
+    const windowUs = stalls * this.endsUs;
+    return {
+      totalUs: hopsUs + holdsUs + protocolUs + windowUs,
+      hopsUs,
+      holdsUs,
+      protocolUs,
+      windowUs,
+    };
+  }
+
+  private sendUs(bytes: number): number {
+    return this.copies * wireTimeUs(this.ring.timing, bytes);
+  }
+}
+
+export function headOf(spec: StreamSpec): number {
+  return STREAM_HEAD_BYTES + nameBytes(spec.name);
+}
+
+/** What a frame is sure to carry: it may end in a gap, and start with a piece's second head. */
+export function framePayload(longestHead: number): number {
+  return PAYLOAD_BYTES - SPLIT_MIN_BYTES - 2 * longestHead;
+}

@@ -1,0 +1,48 @@
+/** What a stream declares. Durations are in microseconds. */
+export interface StreamSpec {
+  readonly node: number;
+  readonly name: string;
+  /** The largest message. */
+  readonly bytes: number;
+  readonly period: number;
+  readonly deadline: number;
+  /** Messages that may be sent back to back. One more may follow, as the next period's. */
+  readonly burst: number;
+  /** The deadline must hold through one crash, or any one other change of the view. */
+  readonly throughCrash?: boolean;
+  /** The one node that it goes to, if it is a channel. */
+  readonly to?: number;
+}
+
+export const STREAM_LIMITS = {
+  nameBytes: { least: 1, most: 255 },
+  bytes: { least: 0, most: 1 << 20 },
+  period: { least: 1, most: 86_400e6 },
+  deadline: { least: 1, most: 86_400e6 },
+  burst: { least: 1, most: 65_535 },
+} as const;
+
+export const MAX_CLUSTER_STREAMS = 16_384;
+
+const encoder = new TextEncoder();
+
+export function nameBytes(name: string): number {
+  return /^[ -~]*$/.test(name) ? name.length : encoder.encode(name).length;
+}
+
+/** Says what is wrong with a declaration, which may have come over the network. */
+export function objectionTo(spec: StreamSpec): string | undefined {
+  const { name } = spec as { name: unknown };
+  if (typeof name !== 'string' || /[\p{Cc}\p{Cs}]/u.test(name)) {
+    return 'name must be text without control characters';
+  }
+  const values = { ...spec, nameBytes: nameBytes(name) };
+  for (const [field, { least, most }] of Object.entries(STREAM_LIMITS)) {
+    const value: unknown = values[field as keyof typeof STREAM_LIMITS];
+    if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most)
+      continue;
+    const unit = field === 'period' || field === 'deadline' ? ' microseconds' : '';
+    return `${field === 'nameBytes' ? "the name's length" : field} must be a whole number from ${least} to ${most}${unit}`;
+  }
+  return undefined;
+}

@@ -1,0 +1,72 @@
+import type { Context } from '../context.js';
+import type { Order } from './order.js';
+
+/** Times what the ring waits for here: a frame that is missing, or a turn that does not come. */
+export class Waiting {
+  /** The others were asked for the current gap. */
+  gapWasTold = false;
+  private heldThen = -1;
+  private stuckSinceUs = Infinity;
+  private gapSinceUs = Infinity;
+
+  constructor(
+    private readonly context: Context,
+    private readonly order: Order,
+    /** With copies, nothing is lost while the profile holds: asking early would only add frames. */
+    private readonly admitted: { readonly careful: boolean },
+  ) {}
+
+  update(waitsForTurn: boolean): void {
+    const { held, top } = this.order;
+    const { nowUs } = this.context;
+    const hasMoved = held !== this.heldThen;
+    this.heldThen = held;
+    if (hasMoved || top === held) {
+      this.gapSinceUs = Infinity;
+      this.gapWasTold = false;
+    }
+    if (top > held) this.gapSinceUs = Math.min(this.gapSinceUs, nowUs);
+    if (top === held && !waitsForTurn) this.stuckSinceUs = Infinity;
+    else this.stuckSinceUs = hasMoved ? nowUs : Math.min(this.stuckSinceUs, nowUs);
+  }
+
+  /** The frame that passed the turn on may be lost, with nothing after it to reveal that. */
+  get suspectsLostEnd(): boolean {
+    return this.waitedUs >= this.patienceUs;
+  }
+
+  get needsRelay(): boolean {
+    return (
+      this.order.top > this.order.held && this.waitedUs >= this.patienceUs + this.context.repeatUs
+    );
+  }
+
+  get isGapDue(): boolean {
+    return this.context.nowUs >= this.gapDueUs;
+  }
+
+  get hasGapOutlastedDf(): boolean {
+    return this.context.nowUs - this.gapSinceUs > this.context.bounds.df;
+  }
+
+  /** When to ask again, given when the others were last told anything. */
+  retryUs(toldUs: number): number {
+    if (this.stuckSinceUs === Infinity) return Infinity;
+    if (this.gapSinceUs !== Infinity)
+      return this.gapWasTold ? toldUs + this.context.repeatUs : this.gapDueUs;
+    // A wish that went without copies may be lost while the ring is busy without us.
+    return Math.max(toldUs, this.admitted.careful ? this.stuckSinceUs : toldUs) + this.patienceUs;
+  }
+
+  private get gapDueUs(): number {
+    return this.gapSinceUs + (this.admitted.careful ? this.context.timing.dc : 0);
+  }
+
+  private get waitedUs(): number {
+    return this.heldThen === this.order.held ? this.context.nowUs - this.stuckSinceUs : 0;
+  }
+
+  private get patienceUs(): number {
+    return this.admitted.careful ? 2 * this.context.timing.dn : this.context.repeatUs;
+  }
+}

@@ -1,0 +1,124 @@
+import type { Obstacle } from '../../../admission/ledger.js';
+import { describeObstacle, explainRefusal, type Refusal } from '../../../admission/refusal.js';
+import type { StreamSpec } from '../../../admission/stream-spec.js';
+import type { RecordQueue } from '../../channel/record-queue.js';
+import { SendRecord, type StreamNotice } from '../../channel/records.js';
+import type { Context } from '../context.js';
+import type { DecisionQueue } from './decisions.js';
+import { Outgoing, OwnStream } from './outgoing.js';
+import { isSame, type StreamTable } from './table.js';
+
+/** This node's own streams: it asks the cluster for what the application wants, and answers it. */
+export class Owner {
+  readonly outgoing = new Outgoing(() => (this.isUnsettled = true));
+  /** The table may differ from what the application wants. */
+  isUnsettled = false;
+  private readonly byHandle = new Map<number, OwnStream>();
+  /** The oldest stream of each name. One that is opened again waits for the old one's close. */
+  private readonly byName = new Map<string, OwnStream>();
+  private toldBoundUs: number | undefined = NaN;
+
+  constructor(
+    private readonly context: Context,
+    private readonly table: StreamTable,
+    private readonly decisions: DecisionQueue,
+  ) {}
+
+  open(handle: number, spec: StreamSpec): void {
+    this.byHandle.set(handle, new OwnStream(handle, spec));
+    this.isUnsettled = true;
+  }
+
+  close(handle: number): void {
+    const stream = this.byHandle.get(handle);
+    if (stream !== undefined) stream.state = 'closing';
+    this.isUnsettled = true;
+  }
+
+  send(queue: RecordQueue, at: number): void {
+    const stream = this.byHandle.get(queue.bytes.u32(at + SendRecord.stream));
+    if (stream === undefined || this.outgoing.add(stream, queue, at)) return;
+    this.context.outlet.warn(
+      'stream_overflow',
+      `a message of stream ${JSON.stringify(stream.spec.name)} was dropped: the ring has stood still for too long`,
+    );
+  }
+
+  /** What was asked in the old view and not decided there is asked again. */
+  beginView(): void {
+    for (const stream of this.byHandle.values()) stream.isAsked = false;
+    this.outgoing.restart();
+    this.isUnsettled = true;
+  }
+
+  /** Asks for whatever the table lacks or has too much of. */
+  settle(): void {
+    this.isUnsettled = false;
+    for (const stream of this.byHandle.values()) {
+      const { spec, state } = stream;
+      if (!this.byName.has(spec.name)) this.byName.set(spec.name, stream);
+      if (stream.isAsked || this.byName.get(spec.name) !== stream) continue;
+      const row = this.table.get(spec.node, spec.name);
+      const isListed = row !== undefined && row.keptSinceUs === undefined && isSame(row.spec, spec);
+      if (state === 'closing' ? stream.queued > 0 : isListed && state === 'admitted') continue;
+      stream.isAsked = true;
+      this.decisions.push(
+        state === 'closing' ? { do: 'close', name: spec.name } : { do: 'open', spec },
+      );
+    }
+  }
+
+  /** The cluster has decided on our `open`. */
+  decided(spec: StreamSpec, obstacle: Obstacle | undefined): void {
+    const stream = this.byName.get(spec.name);
+    if (stream === undefined) return;
+    stream.isAsked = false;
+    if (obstacle !== undefined)
+      return this.refuse(stream, explainRefusal(this.table.ledger, spec, obstacle));
+    if (stream.state === 'closing') this.isUnsettled = true;
+    if (stream.state !== 'wanted') return;
+    stream.state = 'admitted';
+    this.applySchedule();
+    this.tell({ event: 'admitted', handle: stream.handle });
+  }
+
+  closed(name: string): void {
+    const stream = this.byName.get(name);
+    if (stream?.state === 'closing') this.forget(stream);
+  }
+
+  /** A larger view left no room for the stream. */
+  revoked(spec: StreamSpec, obstacle: Obstacle): void {
+    const stream = this.byName.get(spec.name);
+    const message = `stream ${JSON.stringify(spec.name)} no longer fits after a merge: ${describeObstacle(obstacle)}`;
+    if (stream?.state === 'admitted') this.refuse(stream, { reason: obstacle.reason, message });
+  }
+
+  /** Takes this node's hold time from the table, and tells the application if its bounds moved. */
+  applySchedule(): void {
+    if (this.byHandle.size === 0) return;
+    const share = this.table.ledger.schedule().shares.get(this.context.id);
+    if (share === undefined) return;
+    this.outgoing.frames = share.frames;
+    this.outgoing.isWhole = share.boundUs !== undefined;
+    if (share.boundUs === this.toldBoundUs) return;
+    this.toldBoundUs = share.boundUs;
+    this.tell({ event: 'schedule', boundUs: share.boundUs });
+  }
+
+  private refuse(stream: OwnStream, refusal: Refusal): void {
+    this.forget(stream);
+    this.tell({ event: 'refused', handle: stream.handle, ...refusal });
+  }
+
+  private forget(stream: OwnStream): void {
+    this.byHandle.delete(stream.handle);
+    this.byName.delete(stream.spec.name);
+    this.isUnsettled = true;
+  }
+
+  private tell(notice: StreamNotice): void {
+    const { outlet } = this.context;
+    if (this.context.hasSpaceFor(1)) outlet.notify({ ...notice, ...outlet.stamp() });
+  }
+}
