@@ -1,6 +1,5 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { createInterface } from 'node:readline';
 import type { Bounds } from '../../../admission/bounds.js';
 import type { Timing } from '../../../admission/timing.js';
 import type { ProcessTrace, TraceEvent } from '../../../src/check/index.js';
@@ -53,7 +52,14 @@ export class NodeProcess {
     readonly host: Host,
     readonly child: ChildProcessWithoutNullStreams,
   ) {
-    createInterface({ input: child.stdout }).on('line', (line) => this.read(line));
+    // A killed process may leave half a line, which is never read.
+    let partial = '';
+    child.stdout.setEncoding('utf8').on('data', (text: string) => {
+      const lines = text.split('\n');
+      lines[0] = partial + lines[0];
+      partial = lines.pop()!;
+      for (const line of lines) this.read(line);
+    });
     child.stderr.on('data', (text) => (this.stderr += text));
     child.on('close', (code, signal) => {
       this.exit = code ?? signal ?? undefined;
@@ -127,8 +133,6 @@ export class NodeProcess {
   }
 
   private read(line: string): void {
-    // A killed process may leave half a line.
-    if (!this.running && !line.endsWith('}')) return;
     const event = JSON.parse(line) as LogEvent;
     this.log.push(event);
     if (event.event === 'message') this.messages.push(event);
