@@ -66,6 +66,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly streams: StreamSet;
   /** @internal */
   readonly channel: Channel;
+  /** @internal */
+  readonly settings: Settings;
 
   readonly #link: ProtocolLink;
   readonly #commander: Commander;
@@ -98,6 +100,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     this.#view = this.#noView;
     this.started = { time: 0, wall: link.channel.counters[Counter.startedWallUs] };
     this.channel = link.channel;
+    this.settings = settings;
     this.#sender = new Sender(link);
     this.#commander = new Commander(link, this.#sender);
     this.streams = new StreamSet(this, this.#commander, {
@@ -176,6 +179,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** @internal */
   stamp(): Stamp {
     return { time: this.now(), wall: Math.floor(this.#link.wall()) };
+  }
+
+  /** @internal The monotonic clock. */
+  localUs(): number {
+    return this.#link.now();
   }
 
   /** @internal */

@@ -1,4 +1,7 @@
 import { COUNTER_COUNT } from './counters.js';
+import { FLIGHT_LOG_BYTES, FlightLog } from './flight-log.js';
+import { Histograms, HISTOGRAMS_BYTES } from './histogram.js';
+import { PEER_TABLE_BYTES, PeerTable } from './peer-table.js';
 import { QUEUE_HEAD_BYTES, RecordQueue } from './record-queue.js';
 import { SHARED_CLOCK_BYTES, SharedClock } from './shared-clock.js';
 
@@ -14,7 +17,10 @@ export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, expres
 
 /** All that the application and the protocol share. It can be posted to another thread. */
 export type ChannelMemory = Readonly<
-  Record<keyof QueueSizes | 'clock' | 'counters', ArrayBufferLike>
+  Record<
+    keyof QueueSizes | 'clock' | 'counters' | 'histograms' | 'peers' | 'flight',
+    ArrayBufferLike
+  >
 >;
 
 export function createChannelMemory(
@@ -27,6 +33,9 @@ export function createChannelMemory(
     express: allocate(QUEUE_HEAD_BYTES + sizes.express),
     clock: allocate(SHARED_CLOCK_BYTES),
     counters: allocate(8 * COUNTER_COUNT),
+    histograms: allocate(HISTOGRAMS_BYTES),
+    peers: allocate(PEER_TABLE_BYTES),
+    flight: allocate(FLIGHT_LOG_BYTES),
   };
 }
 
@@ -40,6 +49,9 @@ export class Channel {
   readonly express: RecordQueue;
   readonly clock: SharedClock;
   readonly counters: Float64Array;
+  readonly histograms: Histograms;
+  readonly peers: PeerTable;
+  readonly flight: FlightLog;
 
   constructor(readonly memory: ChannelMemory) {
     this.inbox = new RecordQueue(memory.inbox);
@@ -47,5 +59,8 @@ export class Channel {
     this.express = new RecordQueue(memory.express);
     this.clock = new SharedClock(memory.clock);
     this.counters = new Float64Array(memory.counters);
+    this.histograms = new Histograms(memory.histograms);
+    this.peers = new PeerTable(memory.peers);
+    this.flight = new FlightLog(memory.flight);
   }
 }

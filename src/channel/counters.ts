@@ -1,3 +1,5 @@
+import type { ExclusionReason } from './events.js';
+
 const NAMES = [
   'startedWallUs',
   'framesSent',
@@ -25,6 +27,17 @@ const NAMES = [
   'admittedStreams',
   'admittedBytesPerSecond',
   'rotationUs',
+  'worstStreamLatencyUs',
+  'viewsForStart',
+  'viewsForJoin',
+  'viewsForLeave',
+  'viewsForFailure',
+  'viewsForDispute',
+  'viewsForRetry',
+  'excludedLate',
+  'excludedBlocked',
+  'excludedClock',
+  'leftOut',
 ] as const;
 
 /** Where each figure lies in `Channel.counters`. Only the protocol thread writes them. */
@@ -33,3 +46,31 @@ export const Counter = Object.fromEntries(NAMES.map((name, index) => [name, inde
 >;
 
 export const COUNTER_COUNT: number = NAMES.length;
+
+export type ViewChangeReason = 'start' | 'join' | 'leave' | 'failure' | 'dispute' | 'retry';
+
+export const VIEW_CHANGE_COUNTERS: Readonly<Record<ViewChangeReason, number>> = {
+  start: Counter.viewsForStart,
+  join: Counter.viewsForJoin,
+  leave: Counter.viewsForLeave,
+  failure: Counter.viewsForFailure,
+  dispute: Counter.viewsForDispute,
+  retry: Counter.viewsForRetry,
+};
+
+export const EXCLUSION_COUNTERS: Readonly<Record<ExclusionReason, number>> = {
+  deadline_missed: Counter.excludedLate,
+  application_blocked: Counter.excludedBlocked,
+  clock_changed: Counter.excludedClock,
+};
+
+export const REJECTION_COUNTERS = {
+  malformed: Counter.rejectedMalformed,
+  version: Counter.rejectedVersion,
+  cluster: Counter.rejectedCluster,
+  key: Counter.rejectedKey,
+  checksum: Counter.rejectedChecksum,
+  settings: Counter.rejectedSettings,
+  unproven: Counter.rejectedUnproven,
+  replay: Counter.rejectedReplay,
+} as const;

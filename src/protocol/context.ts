@@ -5,6 +5,7 @@ import { Scheduler } from '../../scheduler/edf.js';
 import type { Channel } from '../channel/channel.js';
 import { Counter } from '../channel/counters.js';
 import type { ExclusionReason, Measurement } from '../channel/events.js';
+import { Witness } from './figures/witness.js';
 import type { Host, Settings } from './host.js';
 import { Outlet } from './outlet.js';
 import { Punctuality } from './punctuality.js';
@@ -32,6 +33,7 @@ export class Context {
   readonly outlet: Outlet;
   readonly wire: Transmitter;
   readonly punctuality: Punctuality;
+  readonly witness: Witness;
 
   /** Monotonic time at the start of this step. */
   nowUs: number;
@@ -58,7 +60,8 @@ export class Context {
     this.attempt = settings.firstCounter ?? 0;
     this.nowUs = this.horizonUs = host.now();
     this.clock = new ClusterClock(this.nowUs);
-    this.outlet = new Outlet(host, channel, this.clock);
+    this.witness = new Witness(this);
+    this.outlet = new Outlet(host, channel, this.clock, this.witness);
     this.wire = new Transmitter(settings, host, channel.counters);
     this.punctuality = new Punctuality(this);
     this.scheduler = new Scheduler({

@@ -114,6 +114,7 @@ export class Engine {
     }
     context.wire.header.incarnation = incarnationOf(context.settings.bootId, this.life);
     context.horizonUs = context.nowUs;
+    context.witness.started();
     this.incarnation = new Incarnation(context, this.strangers, this.log, this.bestEffort);
   }
 
@@ -162,6 +163,7 @@ export class Engine {
     const { context } = this;
     const { outlet } = context;
     const { transmitted } = this.bestEffort;
+    context.witness.ended(failure);
     this.incarnation?.membership.announcer.sayGoodbye();
     this.incarnation = undefined;
     context.scheduler.clear();

@@ -6,6 +6,7 @@ import { recordBytes, type RecordQueue } from '../channel/record-queue.js';
 import { FrameRecord, type Notice, pushJson, RecordKind } from '../channel/records.js';
 import type { Bytes } from '../wire/bytes.js';
 import { MAX_PAYLOAD_BYTES } from '../wire/data.js';
+import type { Witness } from './figures/witness.js';
 import type { Host } from './host.js';
 
 export const FRAME_RECORD_BYTES: number = recordBytes(FrameRecord.entries + MAX_PAYLOAD_BYTES);
@@ -31,6 +32,7 @@ export class Outlet {
     private readonly host: Host,
     private readonly channel: Channel,
     private readonly clock: ClusterClock,
+    private readonly witness: Witness,
   ) {
     this.inbox = channel.inbox;
   }
@@ -65,6 +67,7 @@ export class Outlet {
     target.setF64(record + FrameRecord.wall, Math.floor(this.host.wall()));
     target.setU16(record + FrameRecord.origin, origin);
     target.copy(record + FrameRecord.entries, bytes, at, length);
+    this.witness.delivered(origin, bytes, at, at + length, target.f64(record + FrameRecord.time));
     this.inbox.commit(RecordKind.frame, FrameRecord.entries + length);
     this.doorbell = true;
   }
@@ -74,6 +77,7 @@ export class Outlet {
     const key = `${code} ${topic}`;
     const nowUs = this.host.now();
     if (nowUs < (this.quietUntil.get(key) ?? -Infinity)) return;
+    this.witness.warned(code, key, measurement);
     if (this.room <= 0 || !this.remember(key, nowUs, nowUs + everyUs)) {
       this.channel.counters[Counter.warningsDropped]++;
       return;

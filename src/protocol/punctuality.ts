@@ -14,6 +14,7 @@ export class Punctuality {
     const { counters, timing, nowUs, outlet } = this.context;
     if (latenessUs > counters[Counter.worstLatenessUs])
       counters[Counter.worstLatenessUs] = latenessUs;
+    this.context.witness.ran(name, latenessUs);
     if (latenessUs <= timing.du) return;
     counters[Counter.deadlineMisses]++;
     if (latenessUs > this.missUs || !this.missedLately()) {

@@ -167,6 +167,7 @@ export class Membership {
   }
 
   private dropped(peer: Peer, rejectedUs: boolean): void {
+    this.context.witness.dropped(peer, rejectedUs, this.own.setHash);
     if (this.view.peers.has(peer)) this.departures.note(peer, rejectedUs);
     if (!this.view.id.isSet && peer.status.view.isSet) this.isTurnedDown ||= !peer.gone;
     else this.holdDown.strike(peer);
@@ -195,6 +196,7 @@ export class Membership {
     if (context.failure !== undefined || !delivery.finish(plan)) return false;
     this.departures.explain(this.view, plan);
     this.timeKeeper.join(plan);
+    context.witness.installed(this.view, view);
     for (const [peer, attempt] of plan.attempts) peer.settledAttempt = attempt;
     this.view = view;
     this.endClosing();

@@ -150,6 +150,7 @@ export class Ring {
     const holders = order.seats.list.filter(({ marks }) => marks.held > order.held);
     // If nobody owns to the frame, its sender is failing or it never existed.
     if (holders.length === 0) order.top = order.held;
+    for (const { peer } of holders) this.context.witness.foundWithholding(peer);
     for (const { peer } of holders) this.parts.giveUp(peer);
   }
 
