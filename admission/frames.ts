@@ -27,6 +27,12 @@ export function wireTimeUs({ linkRate }: Timing, bytes: number): number {
   return (bytes * 8e6) / linkRate;
 }
 
+/** The time that the link needs for one status from each node, with its copies. */
+export function statusRoundUs(timing: Timing, nodes: number): number {
+  const bytes = WIRE_BYTES.status + nodes * WIRE_BYTES.statusPerPeer;
+  return nodes * (timing.losses + 1) * wireTimeUs(timing, bytes);
+}
+
 /** The time that one full ordered frame adds to a turn. */
 export function frameTimeUs(timing: Timing, copies: number): number {
   return copies * wireTimeUs(timing, WIRE_BYTES.full) + timing.frameCost;

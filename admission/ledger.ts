@@ -75,6 +75,16 @@ export class Ledger {
     this.df = computeBounds(ring.timing).df;
   }
 
+  /** The ledger of streams that all fit, or undefined. Much quicker than admitting one by one. */
+  static ofAll(ring: Ring, specs: readonly StreamSpec[]): Ledger | undefined {
+    const ledger = new Ledger(ring);
+    for (const spec of specs) ledger.enter(spec);
+    const fit = ledger.settle(false, undefined);
+    if ('reason' in fit || specs.length > MAX_CLUSTER_STREAMS) return undefined;
+    if (specs.length > 0) ledger.level = fit.level;
+    return ledger;
+  }
+
   /** What keeps a stream out, if anything does. Changes nothing. */
   check(spec: StreamSpec): Obstacle | undefined {
     const fit = this.fitWith(spec);
@@ -85,10 +95,7 @@ export class Ledger {
   admit(spec: StreamSpec): Obstacle | undefined {
     const fit = this.fitWith(spec);
     if ('reason' in fit) return fit;
-    const seat = this.seats.get(spec.node) ?? this.seats.size;
-    this.seats.set(spec.node, seat);
-    this.entries.push({ spec, seat, head: headOf(spec) });
-    this.tightest = this.tighter(spec);
+    this.enter(spec);
     this.level = fit.level;
     return undefined;
   }
@@ -108,6 +115,13 @@ export class Ledger {
       shares.set(node, { frames, holdUs: model.holdUs(frames), ...(fitsWhole ? { boundUs } : {}) });
     }
     return { rotation, shares, tightest };
+  }
+
+  private enter(spec: StreamSpec): void {
+    const seat = this.seats.get(spec.node) ?? this.seats.size;
+    this.seats.set(spec.node, seat);
+    this.entries.push({ spec, seat, head: headOf(spec) });
+    this.tightest = this.tighter(spec);
   }
 
   private fitWith(spec: StreamSpec): Fit | Obstacle {

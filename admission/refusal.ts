@@ -34,55 +34,58 @@ export function describeObstacle(obstacle: Obstacle): string {
 
 /** Names what does not fit, and the nearest deadline or period that would. */
 export function explainRefusal(ledger: Ledger, spec: StreamSpec, obstacle: Obstacle): Refusal {
-  const least = (base: StreamSpec, field: 'deadline' | 'period'): number | undefined =>
-    leastFitting(
-      base[field],
-      STREAM_LIMITS[field].most,
-      (value) => !ledger.check({ ...base, [field]: value }),
-    );
-  const { reason } = obstacle;
+  const search = searchRefusal(ledger, spec, obstacle);
+  for (;;) {
+    const step = search.next();
+    if (step.done === true) return step.value;
+  }
+}
+
+/** The same, pausing after each trial, since the whole search can outlast a short `du`. */
+export function* searchRefusal(
+  ledger: Ledger,
+  spec: StreamSpec,
+  obstacle: Obstacle,
+): Generator<void, Refusal> {
   const head = `stream ${JSON.stringify(spec.name)} is refused: ${describeObstacle(obstacle)}.`;
-  const deadline = least(spec, 'deadline');
-  if (deadline !== undefined) {
-    return {
-      reason,
-      message: `${head} A deadline of ${formatDuration(deadline)} would fit`,
-      nearest: { deadline },
-    };
-  }
-  const period = least(spec, 'period');
-  if (period !== undefined) {
-    return {
-      reason,
-      message: `${head} A period of ${formatDuration(period)} would fit`,
-      nearest: { period },
-    };
-  }
+  const refusal = (remedy: string, nearest?: Refusal['nearest']): Refusal => ({
+    reason: obstacle.reason,
+    message: `${head} ${remedy}`,
+    ...(nearest && { nearest }),
+  });
+  const deadline = yield* leastFitting(ledger, spec, 'deadline');
+  if (deadline !== undefined)
+    return refusal(`A deadline of ${formatDuration(deadline)} would fit`, { deadline });
+  const period = yield* leastFitting(ledger, spec, 'period');
+  if (period !== undefined)
+    return refusal(`A period of ${formatDuration(period)} would fit`, { period });
   // The shortest period that fits at all would need an absurd deadline, so it gets a tenth more.
-  const floor = least({ ...spec, deadline: STREAM_LIMITS.deadline.most }, 'period');
-  const slower = {
-    ...spec,
-    period: Math.min(STREAM_LIMITS.period.most, Math.ceil(1.1 * (floor ?? 0))),
-  };
-  const later = floor === undefined ? undefined : least(slower, 'deadline');
-  if (later === undefined)
-    return { reason, message: `${head} No deadline or period would fit: close another stream` };
-  return {
-    reason,
-    message: `${head} A period of ${formatDuration(slower.period)} with a deadline of ${formatDuration(later)} would fit`,
-    nearest: { period: slower.period, deadline: later },
-  };
+  const floor = yield* leastFitting(
+    ledger,
+    { ...spec, deadline: STREAM_LIMITS.deadline.most },
+    'period',
+  );
+  const slower = Math.min(STREAM_LIMITS.period.most, Math.ceil(1.1 * (floor ?? 0)));
+  const later =
+    floor === undefined
+      ? undefined
+      : yield* leastFitting(ledger, { ...spec, period: slower }, 'deadline');
+  if (later === undefined) return refusal('No deadline or period would fit: close another stream');
+  const both = `A period of ${formatDuration(slower)} with a deadline of ${formatDuration(later)} would fit`;
+  return refusal(both, { period: slower, deadline: later });
 }
 
 /** A longer deadline or period never asks for more, so halving finds the edge. */
-function leastFitting(
-  from: number,
-  most: number,
-  fits: (value: number) => boolean,
-): number | undefined {
-  if (!fits(most)) return undefined;
-  let [low, high] = [from, most];
+function* leastFitting(
+  ledger: Ledger,
+  spec: StreamSpec,
+  field: 'deadline' | 'period',
+): Generator<void, number | undefined> {
+  const fits = (value: number): boolean => ledger.check({ ...spec, [field]: value }) === undefined;
+  let [low, high]: number[] = [spec[field], STREAM_LIMITS[field].most];
+  if (!fits(high)) return undefined;
   while (low < high) {
+    yield;
     const middle = Math.floor(high > 4 * low ? Math.sqrt(low * high) : (low + high) / 2);
     if (fits(middle)) high = middle;
     else low = middle + 1;

@@ -4,6 +4,7 @@ import {
   holdFrames,
   PAYLOAD_BYTES,
   SPLIT_MIN_BYTES,
+  statusRoundUs,
   STREAM_HEAD_BYTES,
   windowsOf,
   WIRE_BYTES,
@@ -125,12 +126,12 @@ export class RotationModel {
     const holdsUs =
       allFrames * this.frameUs + this.holdUs(longest) + this.sendUs(WIRE_BYTES.emptyData);
     const spanUs = assumedUs + this.endsUs;
-    const heartbeats = nodes * (1 + spanUs / timing.dh);
+    const heartbeats = 1 + spanUs / timing.dh;
     const readings = 2 * (nodes - 1) * (1 + spanUs / this.readingIntervalUs);
     // Each node asks for the turn, and acknowledges one safe frame a turn and every so many others.
     const reports = nodes * (2 + nodes + allFrames / this.ackEvery);
     const protocolUs =
-      heartbeats * this.sendUs(WIRE_BYTES.status + nodes * WIRE_BYTES.statusPerPeer) +
+      heartbeats * statusRoundUs(timing, nodes) +
       readings * this.sendUs(WIRE_BYTES.time) +
       reports * this.sendUs(WIRE_BYTES.report);
     // An acknowledgement takes two hops. If the window can fill in that time, it may stall the ring.

@@ -10,6 +10,7 @@ export type {
   ExcludedEvent,
   ExclusionReason,
   MessageEvent,
+  TimingEvent,
   TransitionEvent,
   View,
   ViewEvent,

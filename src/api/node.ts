@@ -7,12 +7,14 @@ import type {
   ExcludedEvent,
   MessageEvent,
   Stamp,
+  TimingEvent,
   TransitionEvent,
   View,
   ViewEvent,
   WarningEvent,
 } from '../channel/events.js';
-import type { Notice } from '../channel/records.js';
+import type { Notice, RetuneNotice } from '../channel/records.js';
+import { loadProfile, type ProfileFields } from '../config/profile.js';
 import type { Duration } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
@@ -27,12 +29,15 @@ import type { ChannelRequest } from './streams/channels.js';
 import type { Stream, StreamOptions } from './streams/stream.js';
 import { StreamSet } from './streams/stream-set.js';
 
+const MAX_RETUNES = 16;
+
 export interface NodeEvents {
   view: [ViewEvent];
   transition: [TransitionEvent];
   message: [MessageEvent];
   excluded: [ExcludedEvent];
   warning: [WarningEvent];
+  timing: [TimingEvent];
   /** Another node opens a stream to this one alone. It is accepted unless a listener refuses it. */
   channel: [ChannelRequest];
   /** The node has stopped for a fault that joining again would not mend. `close` follows. */
@@ -55,8 +60,6 @@ export interface JoinConditions {
 /** One member of a cluster, as its application sees it. */
 export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly id: number;
-  readonly timing: Timing;
-  readonly bounds: Bounds;
   /** Whether the protocol got real-time priority. Without it, no bound is worth much. */
   readonly realtime: boolean;
   /** @internal When `dj` began to run. */
@@ -75,6 +78,9 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly #receiver: Receiver;
   readonly #noView: View;
   #view: View;
+  #timing: Timing;
+  #bounds: Bounds;
+  readonly #retunes: { resolve(): void; reject(error: Error): void }[] = [];
   #isExcluded = false;
   #isLeaving = false;
   #closed: Promise<void> | undefined;
@@ -88,8 +94,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   constructor(link: ProtocolLink, settings: Settings) {
     super();
     this.id = settings.id;
-    this.timing = settings.timing;
-    this.bounds = computeBounds(settings.timing);
+    this.#timing = settings.timing;
+    this.#bounds = computeBounds(settings.timing);
     this.realtime = link.realtime;
     this.#link = link;
     this.#noView = {
@@ -122,6 +128,14 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** The current view. Its `members` are empty while this node is excluded. */
   get view(): View {
     return this.#view;
+  }
+
+  get timing(): Timing {
+    return this.#timing;
+  }
+
+  get bounds(): Bounds {
+    return this.#bounds;
   }
 
   /** Cluster time in microseconds. */
@@ -162,6 +176,19 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     if (this.#isLeaving || this.#closed)
       throw new RtcastError('left', 'this node has left the cluster');
     return this.streams.open(options);
+  }
+
+  /**
+   * Changes the timing of every member, as one ordered decision. Rejects with the code `refused` if
+   * an admitted stream would no longer fit. Nodes that start later need the new profile.
+   */
+  async setProfile(profile: string | ProfileFields): Promise<void> {
+    const { timing } = loadProfile(profile);
+    this.#checkMember();
+    if (this.#retunes.length >= MAX_RETUNES)
+      throw notSent(`${MAX_RETUNES} changes of timing already wait`);
+    this.#commander.request({ command: 'retune', timing });
+    await new Promise<void>((resolve, reject) => this.#retunes.push({ resolve, reject }));
   }
 
   /** Sends what is queued, tells the others, and frees the protocol thread. */
@@ -254,9 +281,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         return this.#onView?.();
       }
       case 'excluded':
-        this.#view = this.#noView;
         this.#isExcluded = true;
-        this.#sender.rejectAll(notice.transmitted, `this node was excluded (${notice.reason})`);
+        this.#abandon(notice.transmitted, `this node was excluded (${notice.reason})`);
         this.streams.suspend();
         return this.#emit('excluded', without(notice, 'event', 'transmitted'));
       case 'stopped': {
@@ -270,9 +296,29 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         return this.#emit('transition', without(notice, 'event'));
       case 'warning':
         return this.#emit('warning', without(notice, 'event'));
+      case 'retuned':
+        return this.#retuned(notice);
       default:
         return this.streams.notice(notice);
     }
+  }
+
+  #retuned({ from, timing, refusal, time, wall }: RetuneNotice & Stamp): void {
+    const asked = from === this.id ? this.#retunes.shift() : undefined;
+    if (refusal !== undefined)
+      return asked?.reject(new RtcastError('refused', `the timing is refused: ${refusal}`));
+    this.#timing = timing;
+    this.#bounds = computeBounds(timing);
+    asked?.resolve();
+    this.#emit('timing', { time, wall, from, timing, bounds: this.#bounds });
+  }
+
+  /** Rejects all that waits for the cluster's answer, when this node ceases to be a member. */
+  #abandon(transmitted: number, cause: string): void {
+    this.#view = this.#noView;
+    this.#sender.rejectAll(transmitted, cause);
+    const unknown = new RtcastError('OUTCOME_UNKNOWN', `${cause} before the timing was decided`);
+    for (const asked of this.#retunes.splice(0)) asked.reject(unknown);
   }
 
   #settle(): void {
@@ -283,8 +329,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
 
   #stop(transmitted: number, error: RtcastError | undefined): void {
     if (this.#closed !== undefined) return;
-    this.#view = this.#noView;
-    this.#sender.rejectAll(transmitted, 'this node left the cluster');
+    this.#abandon(transmitted, 'this node left the cluster');
     this.streams.stop();
     this.#closed = this.#link.close().then(() => this.#emit('close'));
     for (const resolve of this.#leavers) resolve();

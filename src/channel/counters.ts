@@ -38,6 +38,8 @@ const NAMES = [
   'excludedBlocked',
   'excludedClock',
   'leftOut',
+  'isolated',
+  'steppedUs',
 ] as const;
 
 /** Where each figure lies in `Channel.counters`. Only the protocol thread writes them. */

@@ -1,3 +1,6 @@
+import type { Bounds } from '../../admission/bounds.js';
+import type { Timing } from '../../admission/timing.js';
+
 /** When the protocol made an event, in microseconds. */
 export interface Stamp {
   /** Cluster time. */
@@ -54,4 +57,11 @@ export interface WarningEvent extends Stamp, Measurement {
   /** A stable word in lower case. */
   readonly code: string;
   readonly message: string;
+}
+
+/** The cluster has changed its timing, as node `from` asked. */
+export interface TimingEvent extends Stamp {
+  readonly from: number;
+  readonly timing: Timing;
+  readonly bounds: Bounds;
 }

@@ -1,5 +1,6 @@
 import type { Refusal } from '../../admission/refusal.js';
 import type { StreamSpec } from '../../admission/stream-spec.js';
+import type { Timing } from '../../admission/timing.js';
 import { encodeText } from '../wire/bytes.js';
 import type { ExcludedEvent, Stamp, TransitionEvent, ViewEvent, WarningEvent } from './events.js';
 import type { RecordQueue } from './record-queue.js';
@@ -34,6 +35,14 @@ export type StreamNotice =
   /** The bound of all this node's streams. Without one, each stream's is its deadline. */
   | { readonly event: 'schedule'; readonly boundUs?: number };
 
+/** A refusal is told only to the node that asked. */
+export interface RetuneNotice {
+  readonly event: 'retuned';
+  readonly from: number;
+  readonly timing: Timing;
+  readonly refusal?: string;
+}
+
 export type Notice =
   | ({ readonly event: 'view' } & ViewEvent)
   | ({ readonly event: 'transition' } & TransitionEvent)
@@ -41,12 +50,14 @@ export type Notice =
   | ({ readonly event: 'excluded' } & ExcludedEvent & Transmitted)
   | ({ readonly event: 'stopped'; readonly code?: string; readonly message?: string } & Stamp &
       Transmitted)
-  | (StreamNotice & Stamp);
+  | (StreamNotice & Stamp)
+  | (RetuneNotice & Stamp);
 
 export type Request =
   /** `sends` best-effort messages of this life are to go out first. */
   | { readonly command: 'leave'; readonly sends: number }
   | { readonly command: 'open'; readonly handle: number; readonly spec: StreamSpec }
+  | { readonly command: 'retune'; readonly timing: Timing }
   | { readonly command: 'close'; readonly handle: number };
 
 export type Command = Request & { readonly life: number };

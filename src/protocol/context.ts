@@ -1,4 +1,9 @@
-import { type Bounds, computeBounds } from '../../admission/bounds.js';
+import {
+  type Bounds,
+  type ClockLimits,
+  clockLimits,
+  computeBounds,
+} from '../../admission/bounds.js';
 import type { Timing } from '../../admission/timing.js';
 import { ClusterClock } from '../../clocksync/cluster-clock.js';
 import { Scheduler } from '../../scheduler/edf.js';
@@ -21,12 +26,18 @@ export interface Failure extends Measurement {
 /** What every part of the protocol needs, and what outlives an incarnation. */
 export class Context {
   readonly id: number;
-  readonly timing: Timing;
-  readonly bounds: Bounds;
+  /** These change only through `setTiming`. Nothing derived from them may be kept elsewhere. */
+  timing!: Timing;
+  bounds!: Bounds;
+  clockLimits!: ClockLimits;
   /** Copies of a frame that there is no time to ask for again. */
-  readonly copies: number;
-  /** Time between two tries of anything that is repeated until it is answered. Under `du`. */
-  readonly repeatUs: number;
+  copies = 0;
+  /** Time between two probes, or two statuses while a view closes. Under `du`. */
+  repeatUs = 0;
+  /** Time between two requests of the ring. With a short hop it must outlast the answer's way. */
+  retryUs = 0;
+  /** Until then, members may differ in their timing: a change of it may be under way. */
+  retuningUntilUs = -Infinity;
   readonly counters: Float64Array;
   readonly clock: ClusterClock;
   readonly scheduler: Scheduler;
@@ -50,12 +61,8 @@ export class Context {
     readonly host: Host,
     readonly channel: Channel,
   ) {
-    const { timing } = settings;
     this.id = settings.id;
-    this.timing = timing;
-    this.bounds = computeBounds(timing);
-    this.copies = timing.losses + 1;
-    this.repeatUs = Math.max(timing.du / 4, Math.min(0.75 * timing.du, 1000));
+    this.setTiming(settings.timing);
     this.counters = channel.counters;
     this.attempt = settings.firstCounter ?? 0;
     this.nowUs = this.horizonUs = host.now();
@@ -70,6 +77,15 @@ export class Context {
     });
     channel.clock.publish(this.clock);
     this.counters[Counter.startedWallUs] = Math.floor(host.wall());
+  }
+
+  setTiming(timing: Timing): void {
+    this.timing = timing;
+    this.bounds = computeBounds(timing);
+    this.clockLimits = clockLimits(timing);
+    this.copies = timing.losses + 1;
+    this.repeatUs = Math.max(timing.du / 4, Math.min(0.75 * timing.du, 1000));
+    this.retryUs = Math.max(this.repeatUs, Math.min(1.5 * timing.dn, 2000));
   }
 
   nextAttempt(): number {

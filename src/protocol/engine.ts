@@ -49,6 +49,7 @@ export class Engine {
     const { context, incarnation } = this;
     const { du, dn } = context.timing;
     context.nowUs = context.host.now();
+    context.witness.stepped();
     this.lastArrivalUs.fill(Infinity);
     if (incarnation === undefined) return this.startIfDue();
     const latenessUs = context.nowUs - context.scheduler.nextReleaseUs;
@@ -142,7 +143,9 @@ export class Engine {
       this.leaving ??= { sends: isCurrent ? command.sends : 0, transmitted: -1, untilUs: Infinity };
     } else if (isCurrent && command.command === 'open') {
       this.owner?.open(command.handle, command.spec);
-    } else if (isCurrent) {
+    } else if (isCurrent && command.command === 'retune') {
+      this.owner?.retune(command.timing);
+    } else if (isCurrent && command.command === 'close') {
       this.owner?.close(command.handle);
     }
   }

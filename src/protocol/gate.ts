@@ -22,7 +22,7 @@ export class Gate {
 
   admits(bytes: Bytes, at: number, length: number, network: number): boolean {
     const { header, strangers } = this;
-    const { counters, wire, settings, nowUs } = this.context;
+    const { wire, settings, nowUs } = this.context;
     if (length >= HEADER_BYTES && bytes.u8(at) !== WIRE_VERSION) {
       strangers.wrongVersion(bytes.u8(at));
       return false;

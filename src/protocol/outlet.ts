@@ -12,6 +12,8 @@ import type { Host } from './host.js';
 export const FRAME_RECORD_BYTES: number = recordBytes(FrameRecord.entries + MAX_PAYLOAD_BYTES);
 /** Kept free for the events that say why a node stopped, and for one wrap of the queue. */
 const LAST_WORDS_BYTES = 16_384;
+const WALL_FRESH_US = 1000;
+const WALL_READING_US = 5;
 const MAX_WARNING_TOPICS = 512;
 const WARNING_INTERVAL_US = 1e6;
 
@@ -25,6 +27,8 @@ export interface WarningOptions extends Measurement {
 export class Outlet {
   /** Whether anything was written since the application was last told. */
   doorbell = false;
+  private wallOffsetUs = 0;
+  private wallReadUs = -Infinity;
   private readonly inbox: RecordQueue;
   private readonly quietUntil = new Map<string, number>();
 
@@ -48,8 +52,8 @@ export class Outlet {
   }
 
   stamp(): Stamp {
-    const time = Math.floor(this.clock.read(this.host.now()));
-    return { time, wall: Math.floor(this.host.wall()) };
+    const nowUs = this.host.now();
+    return { time: Math.floor(this.clock.read(nowUs)), wall: Math.floor(this.wallAt(nowUs)) };
   }
 
   /** The caller has checked `room`, or these are its last words. */
@@ -63,8 +67,9 @@ export class Outlet {
     const record = this.inbox.reserve(FrameRecord.entries + length);
     if (record < 0) throw new Error('no room for a delivery');
     const target = this.inbox.bytes;
-    target.setF64(record + FrameRecord.time, Math.floor(this.clock.read(this.host.now())));
-    target.setF64(record + FrameRecord.wall, Math.floor(this.host.wall()));
+    const nowUs = this.host.now();
+    target.setF64(record + FrameRecord.time, Math.floor(this.clock.read(nowUs)));
+    target.setF64(record + FrameRecord.wall, Math.floor(this.wallAt(nowUs)));
     target.setU16(record + FrameRecord.origin, origin);
     target.copy(record + FrameRecord.entries, bytes, at, length);
     this.witness.delivered(origin, bytes, at, at + length, target.f64(record + FrameRecord.time));
@@ -83,6 +88,17 @@ export class Outlet {
       return;
     }
     this.notify({ event: 'warning', ...this.stamp(), code, message, ...measurement });
+  }
+
+  /** Both clocks must name one instant, so a reading that was preempted half way is taken again. */
+  private wallAt(nowUs: number): number {
+    const { host } = this;
+    for (let tries = 0; nowUs - this.wallReadUs > WALL_FRESH_US && tries < 3; tries++) {
+      const beforeUs = host.now();
+      this.wallOffsetUs = host.wall() - beforeUs;
+      if (host.now() - beforeUs < WALL_READING_US) this.wallReadUs = beforeUs;
+    }
+    return nowUs + this.wallOffsetUs;
   }
 
   private remember(key: string, nowUs: number, untilUs: number): boolean {

@@ -1,34 +1,34 @@
-import { formatTimingField, TIMING_FIELDS } from '../../admission/timing.js';
+import { formatTimingField, type Timing, TIMING_FIELDS } from '../../admission/timing.js';
 import { Counter } from '../channel/counters.js';
 import { type Bytes, encodeText } from '../wire/bytes.js';
 import { hashText } from '../wire/hash.js';
 import { FrameType, type Header, HEADER_BYTES } from '../wire/header.js';
 import { MAX_CLUSTER_NAME_BYTES, WIRE_VERSION } from '../wire/limits.js';
 import type { Context } from './context.js';
+import type { Settings } from './host.js';
 
 const NOTICE_INTERVAL_US = 1e6;
 const MINUTE_US = 60e6;
 
+interface OwnSettings {
+  readonly timing: Timing;
+  readonly shared: Record<string, string>;
+  readonly notice: Bytes;
+  readonly hash: number;
+}
+
 /** Counts the frames of nodes that do not belong, and tells both sides why they do not. */
 export class Strangers {
-  /** Of all that members must agree on. */
-  readonly settingsHash: number;
-  private readonly shared: Record<string, string>;
-  private readonly notice: Bytes;
+  private own: OwnSettings | undefined;
   private noticeAtUs = -Infinity;
   private lastCode = 0;
   private lastAtUs = -Infinity;
 
-  constructor(private readonly context: Context) {
-    const { cluster, timing, voters } = context.settings;
-    const fields = TIMING_FIELDS.map((field): [string, string] => [
-      field,
-      formatTimingField(field, timing[field]),
-    ]);
-    this.shared = { cluster, ...Object.fromEntries(fields), voters: voters.join(',') || 'none' };
-    const text = JSON.stringify(this.shared);
-    this.notice = encodeText(text);
-    this.settingsHash = hashText(text);
+  constructor(private readonly context: Context) {}
+
+  /** Of all that members must agree on. */
+  get settingsHash(): number {
+    return this.settings().hash;
   }
 
   wrongVersion(version: number): void {
@@ -64,7 +64,7 @@ export class Strangers {
     this.context.outlet.warn(
       'other_cluster',
       `${this.name(header)} has cluster = ${quote(theirs)}, and this node has cluster = ` +
-        `${quote(this.shared.cluster)}: its frames are dropped. To join them, use one name`,
+        `${quote(this.settings().shared.cluster)}: its frames are dropped. To join them, use one name`,
       { topic: header.cluster, everyUs: 60 * MINUTE_US },
     );
   }
@@ -77,7 +77,7 @@ export class Strangers {
   /** Compares the settings that a node of this cluster made known with our own. */
   receiveNotice(header: Header, bytes: Bytes, at: number): void {
     const theirs = parse(header, bytes, at);
-    const differences = Object.entries(this.shared).flatMap(([field, ours]) => {
+    const differences = Object.entries(this.settings().shared).flatMap(([field, ours]) => {
       const value = theirs[field];
       if (value === undefined || value === ours) return [];
       return [`${field} is ${printable(value, 400)} there and ${printable(ours, 400)} here`];
@@ -92,12 +92,21 @@ export class Strangers {
     );
   }
 
+  private settings(): OwnSettings {
+    const { timing, settings } = this.context;
+    if (this.own?.timing === timing) return this.own;
+    const shared = sharedSettings({ ...settings, timing });
+    const text = JSON.stringify(shared);
+    return (this.own = { timing, shared, notice: encodeText(text), hash: hashText(text) });
+  }
+
   private introduce(): void {
     const { nowUs, wire, copies } = this.context;
     if (nowUs - this.noticeAtUs < NOTICE_INTERVAL_US) return;
+    const { notice } = this.settings();
     this.noticeAtUs = nowUs;
-    wire.frame.copy(HEADER_BYTES, this.notice, 0, this.notice.array.length);
-    wire.send(FrameType.notice, this.notice.array.length, copies);
+    wire.frame.copy(HEADER_BYTES, notice, 0, notice.array.length);
+    wire.send(FrameType.notice, notice.array.length, copies);
   }
 
   /** Returns false for a repeat within one step: a flood must not cost a message for each frame. */
@@ -113,6 +122,19 @@ export class Strangers {
   private name(header: Header): string {
     return `node ${header.sender} at ${this.context.host.sourceAddress()}`;
   }
+}
+
+/** All that members must agree on, as a notice gives it. The hash of its JSON is in every status. */
+export function sharedSettings({
+  cluster,
+  timing,
+  voters,
+}: Pick<Settings, 'cluster' | 'timing' | 'voters'>): Record<string, string> {
+  const fields = TIMING_FIELDS.map((field): [string, string] => [
+    field,
+    formatTimingField(field, timing[field]),
+  ]);
+  return { cluster, ...Object.fromEntries(fields), voters: voters.join(',') || 'none' };
 }
 
 function parse(header: Header, bytes: Bytes, at: number): Partial<Record<string, string>> {

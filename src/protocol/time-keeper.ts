@@ -1,4 +1,4 @@
-import { type ClockLimits, clockLimits, READINGS_PER_SUCCESS } from '../../admission/bounds.js';
+import { READINGS_PER_SUCCESS } from '../../admission/bounds.js';
 import { formatDuration } from '../../admission/units.js';
 import { readingOf, Readings } from '../../clocksync/readings.js';
 import type { Task } from '../../scheduler/edf.js';
@@ -21,7 +21,6 @@ export class TimeKeeper {
   private referenceView = '';
   private readings: Readings;
   private quickReadings = 0;
-  private readonly limits: ClockLimits;
   private readonly exchange = new TimeExchange();
   private readonly task: Task;
 
@@ -29,7 +28,6 @@ export class TimeKeeper {
     private readonly context: Context,
     private readonly gotFirstReading: () => void,
   ) {
-    this.limits = clockLimits(context.timing);
     this.readings = this.newReadings();
     this.task = context.scheduler.add('clock reading', () => this.ask());
   }
@@ -112,8 +110,16 @@ export class TimeKeeper {
     }
   }
 
+  /** What was learnt under other limits is learnt again. */
+  retune(): void {
+    const { reference } = this;
+    this.follow(undefined);
+    this.follow(reference);
+  }
+
   private ask(): void {
-    const { reference, exchange, limits } = this;
+    const { reference, exchange } = this;
+    const limits = this.context.clockLimits;
     const { host, nowUs, timing, counters, outlet } = this.context;
     if (reference === undefined) return;
     const waitUs = this.hasReading ? limits.intervalUs : Math.min(limits.intervalUs, timing.dn);
@@ -184,7 +190,7 @@ export class TimeKeeper {
 
   private newReadings(): Readings {
     const { drift } = this.context.timing;
-    const { errorUs, intervalUs } = this.limits;
+    const { errorUs, intervalUs } = this.context.clockLimits;
     return new Readings(drift, errorUs - 4 * drift * intervalUs * READINGS_PER_SUCCESS);
   }
 }

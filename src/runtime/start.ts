@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { Worker } from 'node:worker_threads';
 import type { ProtocolLink } from '../api/link.js';
 import { Channel, createChannelMemory } from '../channel/channel.js';
@@ -142,8 +143,23 @@ class ThreadLink implements RuntimeLink {
   }
 }
 
+/** With this much room, compiling on the protocol thread itself cannot make it late. */
+const ROOM_TO_COMPILE_US = 20_000;
+
+/**
+ * V8's helper threads have ordinary priority, and a collection waits for them. On a busy host that
+ * held a real-time thread up for half a second. The flags are the whole process's, and V8 reads the
+ * second when a thread starts, so threads that run already keep their background compiler.
+ */
+function avoidHelperThreads({ settings, options }: ThreadSetup): void {
+  if (options.priority === 0) return;
+  setFlagsFromString('--no-parallel-scavenge');
+  if (settings.timing.du >= ROOM_TO_COMPILE_US) setFlagsFromString('--no-concurrent-recompilation');
+}
+
 /** The application's flags and preloaded modules are not for this thread, and some would stop it. */
 function spawn(workerData: ThreadSetup): Worker {
+  avoidHelperThreads(workerData);
   return new Worker(WORKER_URL, { workerData, execArgv: [], env: {}, resourceLimits: HEAP_LIMITS });
 }
 

@@ -12,8 +12,8 @@ export const Wish = { none: 0, bestEffort: 1, admitted: 2 } as const;
 export const WISH_MASK = 3;
 
 export const MarkFlag = {
-  /** The origin did not answer: any holder may repair. */
-  relay: 4,
+  /** A request went unanswered: repair with copies. */
+  insistent: 4,
   /** A bound is running: repair and send with copies. */
   urgent: 8,
 } as const;

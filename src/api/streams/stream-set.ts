@@ -46,6 +46,8 @@ export class StreamSet {
   private readonly complainedUs = new Map<string, number>();
   private lastHandle = 0;
   private boundUs: number | undefined;
+  /** Kept until a stream comes or goes, since a scrape asks for the bounds of all. */
+  private longestUs: number | undefined;
   private isMember = false;
 
   constructor(
@@ -202,6 +204,7 @@ export class StreamSet {
       });
     }
     const stream = new Stream(++this.lastHandle, spec, this.streamPorts);
+    this.longestUs = undefined;
     this.byHandle.set(stream.handle, stream);
     this.byName.set(spec.name, stream);
     await new Promise<void>((resolve, reject) => {
@@ -245,10 +248,16 @@ export class StreamSet {
 
   private forget(stream: Stream): void {
     stream.state = 'closed';
+    this.longestUs = undefined;
     this.byHandle.delete(stream.handle);
     this.byName.delete(stream.name);
     this.opening.delete(stream);
     this.asking.delete(stream);
+  }
+
+  private longestDeadlineUs(): number {
+    const longer = (us: number, { spec }: Stream): number => Math.max(us, spec.deadline);
+    return (this.longestUs ??= [...this.byHandle.values()].reduce(longer, 0));
   }
 
   private say(talk: Talk): void {
@@ -271,10 +280,7 @@ export class StreamSet {
     localUs: () => this.ports.localUs(),
     boundsOf: ({ deadline }): StreamBounds => {
       const { boundUs } = this;
-      let longestUs = deadline;
-      if (boundUs === undefined)
-        for (const { spec } of this.byHandle.values())
-          longestUs = Math.max(longestUs, spec.deadline);
+      const longestUs = Math.max(deadline, boundUs === undefined ? this.longestDeadlineUs() : 0);
       return boundsOf({ boundUs }, deadline, longestUs, this.node.bounds.df);
     },
     write: (handle, data, deadlineUs) =>

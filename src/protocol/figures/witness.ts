@@ -27,6 +27,10 @@ export class Witness {
     this.latency = new LatencyMeter(context.id, context.channel);
   }
 
+  stepped(): void {
+    this.context.counters[Counter.steppedUs] = this.context.nowUs;
+  }
+
   started(): void {
     this.record('started', '', 0, this.context.wire.header.incarnation);
   }
@@ -41,6 +45,7 @@ export class Witness {
   /** `key` is the warning's code, a space and its topic. */
   warned(code: string, key: string, { measured, limit }: Measurement): void {
     if (code === 'left_out') this.context.counters[Counter.leftOut]++;
+    if (code === 'isolated') this.context.counters[Counter.isolated]++;
     if (code === 'deadline_missed') return;
     this.record(ALARMS.includes(code) ? 'alarm' : 'warning', key, 0, measured, limit);
   }
@@ -93,7 +98,7 @@ export class Witness {
   dropped(peer: Peer, rejectedUs: boolean, setHash: number): void {
     const { status } = peer;
     let why = status.setHash === setHash ? 'stalled' : 'disputed';
-    if (!peer.isProposing || !status.says(this.context.id, PeerFlag.included)) why = 'unanswered';
+    if (status.phase !== Phase.closing || !status.says(this.context.id, PeerFlag.included)) why = 'unanswered';
     if (rejectedUs) why = 'rejected';
     if (peer.gone) why = status.phase === Phase.left ? 'goodbye' : 'gone';
     this.record('drop', why, peer.id);

@@ -1,3 +1,4 @@
+import { statusRoundUs, WIRE_BYTES, wireTimeUs } from '../../../admission/frames.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { FrameType, HEADER_BYTES, MAX_BODY_BYTES } from '../../wire/header.js';
 import { MAX_FRAME_BYTES } from '../../wire/limits.js';
@@ -17,6 +18,8 @@ export interface AnnouncerPorts {
 export class Announcer {
   private readonly heartbeat: Task;
   private readonly repeat: Task;
+  private readonly greeting: Task;
+  private mayPadAtUs = -Infinity;
 
   constructor(
     private readonly context: Context,
@@ -25,6 +28,7 @@ export class Announcer {
   ) {
     this.heartbeat = context.scheduler.add('heartbeat', () => this.beat());
     this.repeat = context.scheduler.add('repeated status', () => (peers.owesStatus = true));
+    this.greeting = context.scheduler.add('greeting', () => (peers.owesGreeting = true));
     this.beat();
   }
 
@@ -35,11 +39,13 @@ export class Announcer {
     const { own } = this.ports;
     const { wire, copies } = this.context;
     this.compose();
-    // Greetings go first, so that the status after them comes from a proven peer.
-    if (peers.owesGreeting) this.greet();
+    // Greetings go first, so that the status after them comes from a proven peer. One that is not
+    // padded is as sure to arrive as that status, and stands in for it.
+    const wasSaid = peers.owesGreeting && this.greet();
+    peers.owesStatus = peers.owesGreeting = false;
+    if (wasSaid) return;
     own.echoCount = 0;
     wire.send(FrameType.status, own.write(wire.frame, HEADER_BYTES) - HEADER_BYTES, copies);
-    peers.owesStatus = peers.owesGreeting = false;
   }
 
   /** Spares the others the wait for a verdict. */
@@ -69,17 +75,30 @@ export class Announcer {
     own.peerCount = 0;
     for (const peer of this.peers.list) own.addPeer(peer.id, this.ports.flagsOf(peer));
     const nowUs = host.now();
-    this.repeat.releaseAt(nowUs + againInUs);
+    // Even if every node repeats itself, half of the link stays free.
+    this.repeat.releaseAt(
+      nowUs + Math.max(againInUs, 2 * statusRoundUs(timing, own.peerCount + 1)),
+    );
     const promised = own.phase === Phase.closing ? this.repeat : this.heartbeat;
     own.nextInUs = Math.max(0, Math.ceil(promised.releaseUs + timing.du - nowUs));
     own.timeUs = clock.estimate(nowUs);
     own.nonce = nowUs;
   }
 
-  private greet(): void {
-    const { wire, copies } = this.context;
+  /**
+   * Returns whether a small frame was sent. Only a starting node and a view's lead pad theirs to
+   * full size: that tries every newcomer's path both ways, and a join does not flood the link.
+   */
+  private greet(): boolean {
+    const { id, wire, copies, nowUs, timing } = this.context;
     const { own } = this.ports;
+    const pads = own.lead === 0 || own.lead === id;
+    if (pads && nowUs < this.mayPadAtUs) {
+      this.greeting.releaseAt(this.mayPadAtUs);
+      return false;
+    }
     const owed = this.peers.list.filter((peer) => !Number.isNaN(peer.owedNonce));
+    if (owed.length === 0) return false;
     const perFrame = Math.floor((MAX_BODY_BYTES - own.echoAt(0, 0)) / ECHO_BYTES);
     while (owed.length > 0) {
       const greeted = owed.splice(0, perFrame);
@@ -90,7 +109,13 @@ export class Announcer {
         peer.owedNonce = NaN;
         at += ECHO_BYTES;
       }
-      wire.send(FrameType.status, at - HEADER_BYTES, copies, MAX_FRAME_BYTES);
+      wire.send(FrameType.status, at - HEADER_BYTES, copies, pads ? MAX_FRAME_BYTES : 0);
     }
+    const padders =
+      1 +
+      this.peers.list.filter((peer) => peer.status.lead === 0 || peer.status.lead === peer.id)
+        .length;
+    if (pads) this.mayPadAtUs = nowUs + 2 * padders * copies * wireTimeUs(timing, WIRE_BYTES.full);
+    return !pads;
   }
 }

@@ -1,5 +1,5 @@
 import type { Task } from '../../../scheduler/edf.js';
-import { PeerFlag, type Status } from '../../wire/status.js';
+import { PeerFlag, type Status, StatusFlag } from '../../wire/status.js';
 import { NO_VIEW, type ViewId } from '../../wire/view-id.js';
 import type { Context } from '../context.js';
 import { chooseDrop } from './conflicts.js';
@@ -34,7 +34,7 @@ export class Closing {
   private readonly answered = new Set<Peer>();
   private plans: Plan[] = [];
   private vote: Plan | undefined;
-  private lastBallot = NO_VIEW;
+  private readonly ambiguous = new WeakSet<Plan>();
   private highestCut = 0;
   private readonly answerByUs: number;
   private stalledAtUs = Infinity;
@@ -58,7 +58,13 @@ export class Closing {
 
   /** A member that is in a view which we voted for has seen every vote, so we may follow it. */
   planInstalledBy(peer: Peer, view: ViewId): Plan | undefined {
-    return this.includes(peer) ? this.plans.find((plan) => plan.id.equals(view)) : undefined;
+    if (!this.includes(peer)) return undefined;
+    const { status } = peer;
+    const showsVote = status.view.equals(view) && status.ballot.equals(view);
+    // With two votes on one ballot, the id alone does not tell which of the plans was installed.
+    const fits = (plan: Plan): boolean =>
+      showsVote ? plan.digest === status.digest : !this.ambiguous.has(plan);
+    return this.plans.find((plan) => plan.id.equals(view) && fits(plan));
   }
 
   /** Returns the plan to install, once there is one. */
@@ -86,7 +92,11 @@ export class Closing {
   private propose(): void {
     const { own } = this.ports;
     // Someone may have installed on our vote, and delivered up to its cut on our word.
-    own.marks.promised = Math.max(own.marks.promised, this.highestCut);
+    if (this.highestCut > own.marks.promised) {
+      own.marks.promised = this.highestCut;
+      // The frames that this adds may admit a stream.
+      own.flags |= StatusFlag.careful;
+    }
     own.attempt = this.context.nextAttempt();
     own.setHash = hashOfIds(
       [this.context.id, ...this.members.map(({ id }) => id)].sort((a, b) => a - b),
@@ -167,10 +177,9 @@ export class Closing {
     }
     const plan = makePlan(proposals, own, this.members);
     if (this.ports.held() < plan.cut || !this.ports.accepts(plan)) return;
-    // With two votes on one ballot, its id no longer tells which plan another node installed.
-    const others = this.plans.filter(({ id }) => !id.equals(plan.id)).slice(0, MAX_PLANS - 1);
-    this.plans = plan.id.equals(this.lastBallot) ? others : [plan, ...others];
-    this.lastBallot = plan.id;
+    const last = this.plans.at(0);
+    if (last?.id.equals(plan.id) === true) this.ambiguous.add(last).add(plan);
+    this.plans = [plan, ...this.plans.slice(0, MAX_PLANS - 1)];
     this.highestCut = Math.max(this.highestCut, plan.cut);
     this.setVote(plan);
   }

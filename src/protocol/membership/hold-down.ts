@@ -11,20 +11,18 @@ interface Record {
 /** Each time that an incarnation is dropped it waits longer to come back, so views do not flap. */
 export class HoldDown {
   private readonly records = new Map<number, Record>();
-  private readonly longestUs: number;
 
-  constructor(private readonly context: Context) {
-    this.longestUs = 4 * context.bounds.df;
-  }
+  constructor(private readonly context: Context) {}
 
   strike(peer: Peer): void {
-    const { nowUs, timing } = this.context;
+    const { nowUs, timing, bounds } = this.context;
+    const longestUs = 4 * bounds.df;
     for (const [id, { untilUs }] of this.records) {
-      const isForgiven = nowUs - untilUs > 4 * this.longestUs;
+      const isForgiven = nowUs - untilUs > 4 * longestUs;
       if (isForgiven || this.records.size > MAX_NODES) this.records.delete(id);
     }
     const strikes = this.recordOf(peer)?.strikes ?? 0;
-    const untilUs = nowUs + Math.min(this.longestUs, 2 * timing.dn * 2 ** strikes);
+    const untilUs = nowUs + Math.min(longestUs, 2 * timing.dn * 2 ** strikes);
     this.records.set(peer.id, { incarnation: peer.incarnation, strikes: strikes + 1, untilUs });
   }
 

@@ -1,4 +1,5 @@
 import { bufferFrames } from '../../../admission/frames.js';
+import type { Timing } from '../../../admission/timing.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { PeerFlag, Phase, Status, StatusFlag } from '../../wire/status.js';
 import type { ViewId } from '../../wire/view-id.js';
@@ -42,15 +43,16 @@ export class Membership {
   private readonly departures: Departures;
   private readonly timer: Task;
   private isReady = false;
+  private timing: Timing;
 
   constructor(
     private readonly context: Context,
-    strangers: Strangers,
+    private readonly strangers: Strangers,
     private readonly delivery: Delivery,
   ) {
     const peers = new Peers(context, strangers);
     this.peers = peers;
-    this.own.settingsHash = strangers.settingsHash;
+    this.timing = context.timing;
     this.timer = context.scheduler.add('membership server', () => (peers.changed = true));
     this.rollCall = new RollCall(context, peers, this);
     this.timeKeeper = new TimeKeeper(context, () => (peers.changed = true));
@@ -99,6 +101,8 @@ export class Membership {
     // A view that is installed may at once have to close again. Each pass installs one at most.
     for (let pass = 0; peers.changed && context.failure === undefined && pass < 4; pass++) {
       peers.changed = false;
+      if (this.timing !== context.timing) this.timeKeeper.retune();
+      this.timing = context.timing;
       const clone = peers.get(context.id);
       if (clone?.proven === true) this.departures.checkClone(this.view, clone);
       if (this.closing === undefined) this.considerChange();
@@ -199,6 +203,8 @@ export class Membership {
     context.witness.installed(this.view, view);
     for (const [peer, attempt] of plan.attempts) peer.settledAttempt = attempt;
     this.view = view;
+    this.own.ballot = plan.id;
+    this.own.digest = plan.digest;
     this.endClosing();
     delivery.begin(view, plan, {
       isReliable: (peer) => !peer.gone && !peer.doubted && this.includes(peer),
@@ -237,6 +243,7 @@ export class Membership {
   private refresh(): number {
     const { own, view, delivery, context } = this;
     const isUrgent = this.isClosing || this.rollCall.doubts > 0;
+    own.settingsHash = this.strangers.settingsHash;
     if (isUrgent) delivery.ring?.hurry();
     delivery.ring?.describe(own.marks, isUrgent);
     if (this.isClosing) return context.repeatUs;

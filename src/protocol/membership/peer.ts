@@ -6,7 +6,7 @@ const WINDOW = 1024;
 
 /** One incarnation of another node, from the first frame heard of it until it is given up. */
 export class Peer {
-  /** It echoed a fresh nonce in a full-size frame: it is live, hears us, and the path is wide. */
+  /** It echoed a fresh nonce, so it is live and hears us. */
   proven = false;
   /** Given up. If it is heard again it gets a new `Peer`, and has to prove itself again. */
   gone = false;

@@ -1,3 +1,4 @@
+import { statusRoundUs } from '../../../admission/frames.js';
 import { Counter } from '../../channel/counters.js';
 import type { Bytes } from '../../wire/bytes.js';
 import { type Header, HEADER_BYTES } from '../../wire/header.js';
@@ -23,6 +24,7 @@ export class Peers {
   /** When each id was last given up: an echo from before then may be a recording. */
   private readonly vacatedUs = new Map<number, number>();
   private readonly bornUs: number;
+  private answeredUs = -Infinity;
   private spare = new Status();
 
   constructor(
@@ -50,7 +52,9 @@ export class Peers {
       counters[Counter.rejectedMalformed]++;
       return undefined;
     }
-    if (status.settingsHash !== this.strangers.settingsHash) {
+    const mayDiffer =
+      this.context.nowUs < this.context.retuningUntilUs && this.senderOf(header) !== undefined;
+    if (status.settingsHash !== this.strangers.settingsHash && !mayDiffer) {
       this.strangers.wrongSettings();
       return undefined;
     }
@@ -71,6 +75,7 @@ export class Peers {
     peer.arrivedUs = arrivedUs;
     if (!isListed) return undefined;
     this.changed = true;
+    if (status.phase === Phase.left) this.context.witness.heardGoodbye(peer);
     if (status.phase === Phase.left) this.remove(peer);
     else this.answer(peer, isFirst);
     return peer.proven && !peer.gone ? peer : undefined;
@@ -129,14 +134,23 @@ export class Peers {
     const { status } = peer;
     const isChallenged = status.says(id, PeerFlag.challenged);
     // A handshake takes two greetings. More mean that they are lost, and must not echo at wire speed.
-    const mayGreet = peer.greetings < 2 || nowUs - peer.greetedUs >= this.context.repeatUs;
+    const gapUs = Math.max(
+      this.context.repeatUs,
+      2 * statusRoundUs(this.context.timing, this.list.length + 1),
+    );
+    const mayGreet = peer.greetings < 2 || nowUs - peer.greetedUs >= gapUs;
     if ((isChallenged || isFirst) && mayGreet) {
       peer.greetings++;
       peer.greetedUs = nowUs;
       peer.owedNonce = status.nonce;
       this.owesGreeting = true;
     }
-    if (isFirst || status.says(id, PeerFlag.doubted)) this.owesStatus = true;
+    if (isFirst) this.owesStatus = true;
+    // One answer serves all who probe at about the same time.
+    if (status.says(id, PeerFlag.doubted) && nowUs - this.answeredUs >= gapUs / 2) {
+      this.answeredUs = nowUs;
+      this.owesStatus = true;
+    }
     // Small frames pass both ways, yet greetings do not.
     const isStuck = isChallenged || (!peer.proven && status.says(id, PeerFlag.heard));
     peer.stuckSinceUs = isStuck ? Math.min(peer.stuckSinceUs, nowUs) : Infinity;

@@ -23,7 +23,6 @@ export class RollCall {
   /** How many of the peers that count are being probed. */
   doubts = 0;
   private readonly task: Task;
-  private readonly marginUs: number;
   /** After a pause of our own, peers get until then to be heard. */
   private graceUntilUs = -Infinity;
 
@@ -33,7 +32,6 @@ export class RollCall {
     private readonly attendance: Attendance,
   ) {
     this.task = context.scheduler.add('roll call', () => this.call());
-    this.marginUs = driftMargin(context.timing);
   }
 
   /** `sharesClock`: the peer's stamp can be compared with our cluster time. */
@@ -44,6 +42,7 @@ export class RollCall {
     peer.doubted = false;
     if (carryOverUs > counters[Counter.worstCarryOverUs])
       counters[Counter.worstCarryOverUs] = carryOverUs;
+    if (sharesClock) this.context.witness.carriedOver(peer, carryOverUs);
     if (carryOverUs <= timing.dc) return;
     outlet.warn(
       'carry_over_exceeded',
@@ -80,10 +79,12 @@ export class RollCall {
       const peer = list[index];
       const counts = this.attendance.includes(peer);
       if (this.verdictUs(peer, counts) <= horizonUs) {
+        this.context.witness.foundSilent(peer, this.verdictUs(peer, counts));
         this.peers.remove(peer);
       } else if (counts && !peer.doubted && this.doubtUs(peer) <= horizonUs) {
         peer.doubted = this.peers.owesStatus = true;
         counters[Counter.probes]++;
+        this.context.witness.probed(peer);
       }
     }
     this.peers.changed = true;
@@ -91,7 +92,9 @@ export class RollCall {
 
   private promisedUs(peer: Peer): number {
     const { dh, du } = this.context.timing;
-    return peer.arrivedUs + Math.min(peer.status.nextInUs, dh + du);
+    // A promise made under the timing before a change still counts.
+    const mostUs = peer.arrivedUs < this.context.retuningUntilUs ? Infinity : dh + du;
+    return peer.arrivedUs + Math.min(peer.status.nextInUs, mostUs);
   }
 
   private doubtUs(peer: Peer): number {
@@ -103,8 +106,13 @@ export class RollCall {
     // While a view closes, statuses are repeated within du, so silence shows sooner.
     const isQuick = counts && this.attendance.isClosing && peer.status.phase === Phase.closing;
     const dueUs = isQuick
-      ? peer.arrivedUs + dc + 2 * du - 4 * this.context.timing.drift * du
-      : this.promisedUs(peer) + dn - this.marginUs;
+      ? peer.arrivedUs +
+        dc +
+        Math.max(
+          2 * du - 4 * this.context.timing.drift * du,
+          Math.min(peer.status.nextInUs, dn + du),
+        )
+      : this.promisedUs(peer) + dn - driftMargin(this.context.timing);
     return Math.max(dueUs, this.graceUntilUs);
   }
 }

@@ -10,6 +10,7 @@ export class FrameLog {
   /** When this node last sent each frame, and whether with copies. */
   readonly sentUs: Float64Array;
   readonly sentWithCopies: Uint8Array;
+  readonly wasResent: Uint8Array;
   private readonly head = new DataHead();
 
   constructor(readonly capacity: number) {
@@ -18,6 +19,7 @@ export class FrameLog {
     this.lengths = new Uint16Array(capacity);
     this.sentUs = new Float64Array(capacity);
     this.sentWithCopies = new Uint8Array(capacity);
+    this.wasResent = new Uint8Array(capacity);
   }
 
   clear(): void {
@@ -52,7 +54,7 @@ export class FrameLog {
     this.sequences[slot] = sequence;
     this.lengths[slot] = length;
     this.sentUs[slot] = -Infinity;
-    this.sentWithCopies[slot] = 0;
+    this.sentWithCopies[slot] = this.wasResent[slot] = 0;
   }
 
   markSent(sequence: number, nowUs: number, withCopies: boolean): void {

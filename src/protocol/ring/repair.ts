@@ -24,34 +24,48 @@ export class Repair {
     const { marks } = seat;
     const { nowUs, timing } = this.context;
     let owed = marks.has(MarkFlag.urgent) ? timing.losses + 1 : 0;
-    const withCopies = careful || marks.has(MarkFlag.urgent | MarkFlag.relay);
+    const withCopies = careful || marks.has(MarkFlag.urgent | MarkFlag.insistent);
     const last = Math.min(top, marks.held + marks.asked);
     for (let sequence = Math.max(stable, marks.held) + 1; sequence <= last; sequence++) {
       if (marks.holds(sequence) || !log.has(sequence)) continue;
       if (this.isOnItsWay(sequence, marks.has(MarkFlag.urgent))) continue;
-      if (!this.isOurs(sequence, marks.has(MarkFlag.relay))) continue;
+      if (!this.isOurs(sequence)) continue;
       if (owed-- <= 0 && this.linkFreeUs > nowUs + timing.hold) return;
       this.resend(sequence, withCopies);
+      this.context.witness.repaired(seat.peer);
+    }
+  }
+
+  serveUrgent(): void {
+    const { nowUs, timing } = this.context;
+    for (const seat of this.order.seats.list) {
+      if (seat.isUrgent(nowUs - 2 * timing.dn) && !seat.peer.gone) this.serve(seat, true);
     }
   }
 
   private isOnItsWay(sequence: number, isUrgent: boolean): boolean {
-    const { nowUs, repeatUs } = this.context;
+    const { nowUs, retryUs, timing } = this.context;
     const { log } = this.order;
     const slot = log.slot(sequence);
-    return nowUs - log.sentUs[slot] < repeatUs / 2 && (!isUrgent || log.sentWithCopies[slot] === 1);
+    const ageUs = nowUs - log.sentUs[slot];
+    if (!isUrgent) return ageUs < retryUs / 2 && log.wasResent[slot] === 1;
+    // An urgent member asks for all that it has not seen, and its word may be two hops old.
+    return log.sentWithCopies[slot] === 1 && ageUs < 2 * timing.dn;
   }
 
-  /** The origin repairs its own frames. If it cannot, the lowest id known to hold one does. */
-  private isOurs(sequence: number, relay: boolean): boolean {
-    const { id } = this.context;
+  /**
+   * The origin repairs its own frames. If it is failing, the lowest id that holds one does. Each
+   * node waits until all below it have said that they lack it, so that one answers and not all.
+   */
+  private isOurs(sequence: number): boolean {
+    const { id, nowUs, timing } = this.context;
     const { log, seats } = this.order;
     const origin = seats.get(log.headOf(sequence).origin);
     if (origin === undefined) return true;
-    if (!relay && this.isReliable(origin.peer)) return false;
-    for (const { peer, marks } of seats.list) {
-      const isCandidate = peer.id < id && peer !== origin.peer && this.isReliable(peer);
-      if (isCandidate && marks.holds(sequence)) return false;
+    if (this.isReliable(origin.peer)) return false;
+    for (const seat of seats.list) {
+      const lacksIt = seat.isUrgent(nowUs - 2 * timing.dn) && !seat.marks.holds(sequence);
+      if (seat.peer.id < id && !lacksIt && this.isReliable(seat.peer)) return false;
     }
     return true;
   }
@@ -66,6 +80,7 @@ export class Repair {
       copies * wireTimeUs(timing, HEADER_BYTES + log.lengthOf(sequence) + FRAMING_BYTES);
     this.linkFreeUs = Math.max(this.linkFreeUs, nowUs) + wireUs;
     log.markSent(sequence, nowUs, withCopies);
+    log.wasResent[log.slot(sequence)] = 1;
     counters[Counter.framesResent]++;
   }
 }

@@ -67,26 +67,23 @@ export class Ring {
   }
 
   receiveMarks(peer: Peer, marks: Marks, counter: number): void {
-    const { nowUs, timing } = this.context;
+    const { nowUs } = this.context;
     const { order } = this;
     const seat = order.seats.get(peer.id);
     if (seat?.peer !== peer || !seat.update(marks, counter, nowUs)) return;
     order.top = Math.max(order.top, Math.min(marks.held, order.held + order.log.capacity));
-    if (marks.has(MarkFlag.urgent)) this.urgentUntilUs = nowUs + 2 * timing.dn;
-    if (marks.asked > 0) this.repair.serve(seat, this.parts.admitted.careful);
+    if (marks.has(MarkFlag.urgent)) this.hurry();
+    else if (marks.asked > 0) this.repair.serve(seat, this.parts.admitted.careful);
   }
 
   /**
-   * This node is about to probe or propose. Should the view have to close, there will be no time to
+   * Some node probes or proposes. Should the view have to close, there will be no time to
    * ask for repairs then, so they are made now, unasked, and new frames go with copies.
    */
   hurry(): void {
     const { nowUs, timing } = this.context;
     this.urgentUntilUs = nowUs + 2 * timing.dn;
-    for (const seat of this.order.seats.list) {
-      const isAsking = seat.marks.has(MarkFlag.urgent) && nowUs - seat.marksUs < 2 * timing.dn;
-      if (isAsking && !seat.peer.gone) this.repair.serve(seat, true);
-    }
+    this.repair.serveUrgent();
   }
 
   /** Fills in our marks for a status or a report. While frozen, `promised` is the proposal's. */
@@ -98,7 +95,9 @@ export class Ring {
     if (!this.isFrozen) marks.promised = held;
     marks.limit = Math.max(0, delivered + outlet.bestEffortRoom);
     marks.flags =
-      this.wish() | (isUrgent ? MarkFlag.urgent : 0) | (waiting.needsRelay ? MarkFlag.relay : 0);
+      this.wish() |
+      (isUrgent ? MarkFlag.urgent : 0) |
+      (waiting.isInsistent ? MarkFlag.insistent : 0);
     marks.asked = waiting.isGapDue ? Math.min(REPAIR_SPAN, top - held) : 0;
     if (isUrgent || waiting.suspectsLostEnd) marks.asked = REPAIR_SPAN;
     marks.beyond.fill(0);
@@ -183,6 +182,10 @@ export class Ring {
     if (this.order.top > told.held) counters[Counter.repairRequests]++;
     this.view.id.write(wire.frame, HEADER_BYTES);
     told.write(wire.frame, HEADER_BYTES + VIEW_ID_BYTES);
-    wire.send(FrameType.report, REPORT_BYTES, withCopies || told.has(MarkFlag.relay) ? copies : 1);
+    wire.send(
+      FrameType.report,
+      REPORT_BYTES,
+      withCopies || told.has(MarkFlag.insistent) ? copies : 1,
+    );
   }
 }

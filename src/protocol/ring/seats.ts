@@ -1,11 +1,11 @@
-import { Marks, Wish } from '../../wire/marks.js';
+import { MarkFlag, Marks, Wish } from '../../wire/marks.js';
 import type { Peer } from '../membership/peer.js';
 
 /** What this node knows of another member's place in the ring. */
 export class Seat {
   readonly marks = new Marks();
   marksCounter = -1;
-  marksUs = -Infinity;
+  private marksUs = -Infinity;
   wish: number = Wish.none;
   /** What it held when it last asked for the turn. Only a later frame of its own ends the wish. */
   private wishedAt = -1;
@@ -29,6 +29,10 @@ export class Seat {
       this.wishedAt = marks.held;
     }
     return true;
+  }
+
+  isUrgent(sinceUs: number): boolean {
+    return this.marks.has(MarkFlag.urgent) && this.marksUs > sinceUs;
   }
 
   /** The member's own frame took its place in the order. */

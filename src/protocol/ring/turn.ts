@@ -1,6 +1,7 @@
 import {
   FRAMING_BYTES,
   holdFrames,
+  statusRoundUs,
   type Windows,
   windowsOf,
   wireTimeUs,
@@ -35,8 +36,8 @@ export class Turn {
   private linkFreeUs = -Infinity;
   private readonly packer: Packer;
   private readonly head = new DataHead();
-  private readonly plainWindows: Windows;
-  private readonly carefulWindows: Windows;
+  /** The windows in force, and the copies that they allow for; 0 without streams. */
+  private cached: { copies: number; windows: Windows } | undefined;
   /** Stream frames left of a turn that a full window has interrupted. */
   private owedFrames = 0;
   /** Whether best effort has had a frame since the turn came here. */
@@ -44,7 +45,7 @@ export class Turn {
 
   constructor(
     private readonly context: Context,
-    view: Installed,
+    private readonly view: Installed,
     private readonly order: Order,
     private readonly admitted: Admitted,
     private readonly bestEffort: BestEffort,
@@ -52,18 +53,22 @@ export class Turn {
     this.packer = new Packer(context.wire.frame);
     this.head.view = view.id;
     this.head.origin = context.id;
-    this.plainWindows = windowsOf(view.bufferFrames, context.copies, false, order.log.capacity);
-    this.carefulWindows = windowsOf(view.bufferFrames, context.copies, true, order.log.capacity);
   }
 
   get windows(): Windows {
-    return this.admitted.careful ? this.carefulWindows : this.plainWindows;
+    const { careful } = this.admitted;
+    const copies = careful ? this.context.copies : 0;
+    if (this.cached?.copies === copies) return this.cached.windows;
+    const windows = windowsOf(this.view.bufferFrames, copies, careful, this.order.log.capacity);
+    this.cached = { copies, windows };
+    return windows;
   }
 
   /** Best effort wishes for the turn even without credit, or the holder would spend it all. */
   get wish(): number {
-    if (!this.admitted.outgoing.isEmpty) return Wish.admitted;
-    return this.admitted.hasDecisions || this.bestEffort.load() ? Wish.bestEffort : Wish.none;
+    const { outgoing, hasDecisions } = this.admitted;
+    if (!outgoing.isEmpty || (hasDecisions && this.hasWindow(1))) return Wish.admitted;
+    return hasDecisions || this.bestEffort.load() ? Wish.bestEffort : Wish.none;
   }
 
   /** When taking the turn would next send a frame, as far as time alone decides. */
@@ -146,6 +151,12 @@ export class Turn {
     return this.hasWindow(ahead) && held + ahead <= seats.leastLimit(ownLimit);
   }
 
+  /** What heartbeats, and a tenth for reports and readings, leave of the link. */
+  private linkShare(): number {
+    const { timing } = this.context;
+    return Math.max(0.1, 0.9 - statusRoundUs(timing, this.view.ids.length) / timing.dh);
+  }
+
   private send(next: number, wish: number, copies: number): void {
     const { head, order, packer } = this;
     const { id, wire, nowUs, timing } = this.context;
@@ -161,6 +172,7 @@ export class Turn {
     const wireUs = copies * wireTimeUs(timing, HEADER_BYTES + length + TAG_BYTES + FRAMING_BYTES);
     if (next !== id) this.wasServed = false;
     // By the time that a turn comes back, all of its frames have arrived.
-    this.linkFreeUs = next === id ? Math.max(this.linkFreeUs, nowUs) + wireUs : -Infinity;
+    this.linkFreeUs =
+      next === id ? Math.max(this.linkFreeUs, nowUs) + wireUs / this.linkShare() : -Infinity;
   }
 }

@@ -35,10 +35,8 @@ export class Waiting {
     return this.waitedUs >= this.patienceUs;
   }
 
-  get needsRelay(): boolean {
-    return (
-      this.order.top > this.order.held && this.waitedUs >= this.patienceUs + this.context.repeatUs
-    );
+  get isInsistent(): boolean {
+    return this.order.top > this.order.held && this.suspectsLostEnd;
   }
 
   get isGapDue(): boolean {
@@ -53,7 +51,7 @@ export class Waiting {
   retryUs(toldUs: number): number {
     if (this.stuckSinceUs === Infinity) return Infinity;
     if (this.gapSinceUs !== Infinity)
-      return this.gapWasTold ? toldUs + this.context.repeatUs : this.gapDueUs;
+      return this.gapWasTold ? toldUs + this.context.retryUs : this.gapDueUs;
     // A wish that went without copies may be lost while the ring is busy without us.
     return Math.max(toldUs, this.admitted.careful ? this.stuckSinceUs : toldUs) + this.patienceUs;
   }
@@ -67,6 +65,6 @@ export class Waiting {
   }
 
   private get patienceUs(): number {
-    return this.admitted.careful ? 2 * this.context.timing.dn : this.context.repeatUs;
+    return this.admitted.careful ? 2 * this.context.timing.dn : this.context.retryUs;
   }
 }

@@ -1,4 +1,5 @@
 import { objectionTo, type StreamSpec } from '../../../admission/stream-spec.js';
+import { resolveTiming, type Timing } from '../../../admission/timing.js';
 import { Fifo } from '../../channel/fifo.js';
 import { type Bytes, encodeText } from '../../wire/bytes.js';
 import { Entry, EntryFlag, EntryKind } from '../../wire/entry.js';
@@ -10,6 +11,7 @@ export type Decision =
   | { readonly do: 'close'; readonly name: string }
   /** Frees what was kept for a node that has not come back. */
   | { readonly do: 'reclaim'; readonly node: number }
+  | { readonly do: 'retune'; readonly timing: Timing }
   /** After a join or merge, one node lists the table row by row, and then says that it is done. */
   | { readonly do: 'row'; readonly spec: StreamSpec; readonly kept: boolean }
   | { readonly do: 'done' };
@@ -52,6 +54,7 @@ export function* decisionsIn(bytes: Bytes, at: number, end: number): Generator<D
 function parse(text: string): Decision | undefined {
   try {
     const decision = JSON.parse(text) as Decision;
+    if (decision.do === 'retune') return { do: 'retune', timing: resolveTiming(decision.timing) };
     if (decision.do !== 'open' && decision.do !== 'row') return decision;
     const { node, name, bytes, period, deadline, burst, throughCrash } = decision.spec;
     const spec = {

@@ -16,6 +16,7 @@ export class OwnStream {
   /** A decision about it is queued or under way. */
   isAsked = false;
   queued = 0;
+  lastOrderUs = -Infinity;
   readonly name: Bytes;
   readonly head: number;
   /** Parcels are used again, so that a steady stream makes no garbage. */
@@ -31,6 +32,9 @@ export class OwnStream {
 }
 
 class StreamParcel extends Parcel {
+  /** `sentUs`, but never before that of the stream's last message, whatever the clock did. */
+  orderUs = 0;
+
   constructor(readonly stream: OwnStream) {
     super(Bytes.ofLength(stream.spec.bytes));
     this.bits = EntryKind.stream;
@@ -38,6 +42,10 @@ class StreamParcel extends Parcel {
     this.to = stream.spec.to ?? 0;
   }
 }
+
+const byAge = (a: StreamParcel, b: StreamParcel): number => a.orderUs - b.orderUs;
+const byDeadline = (a: StreamParcel, b: StreamParcel): number =>
+  byAge(a, b) + a.stream.spec.deadline - b.stream.spec.deadline;
 
 /** This node's stream messages that wait for its turn. */
 export class Outgoing {
@@ -63,6 +71,7 @@ export class Outgoing {
     parcel.sentUs = queue.bytes.f64(at + SendRecord.sent);
     parcel.deadlineUs = queue.bytes.u32(at + SendRecord.deadline);
     parcel.bytes.copy(0, queue.bytes, at + SendRecord.data, parcel.length);
+    parcel.orderUs = stream.lastOrderUs = Math.max(stream.lastOrderUs, parcel.sentUs);
     this.parcels.push(parcel);
     this.backlogBytes += cost;
     stream.queued++;
@@ -75,19 +84,7 @@ export class Outgoing {
    */
   beginTurn(): void {
     const { parcels } = this;
-    const byDeadline = this.isWhole && !this.fitsOneTurn() ? 0 : 1;
-    for (let next = 1; next < parcels.length; next++) {
-      const parcel = parcels[next];
-      const key = parcel.sentUs + byDeadline * parcel.stream.spec.deadline;
-      let place = next;
-      for (; place > 0; place--) {
-        const before = parcels[place - 1];
-        const isEarlier = key < before.sentUs + byDeadline * before.stream.spec.deadline;
-        if (!isEarlier || before.stream === parcel.stream) break;
-        parcels[place] = before;
-      }
-      parcels[place] = parcel;
-    }
+    if (parcels.length > 1) parcels.sort(this.isWhole && !this.fitsOneTurn() ? byAge : byDeadline);
   }
 
   fill(packer: Packer): void {

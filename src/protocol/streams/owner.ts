@@ -1,12 +1,17 @@
 import type { Obstacle } from '../../../admission/ledger.js';
-import { describeObstacle, explainRefusal, type Refusal } from '../../../admission/refusal.js';
+import { describeObstacle, type Refusal, searchRefusal } from '../../../admission/refusal.js';
 import type { StreamSpec } from '../../../admission/stream-spec.js';
+import type { Timing } from '../../../admission/timing.js';
+import type { Task } from '../../../scheduler/edf.js';
+import { Fifo } from '../../channel/fifo.js';
 import type { RecordQueue } from '../../channel/record-queue.js';
-import { SendRecord, type StreamNotice } from '../../channel/records.js';
+import { SendRecord, type RetuneNotice, type StreamNotice } from '../../channel/records.js';
 import type { Context } from '../context.js';
 import type { DecisionQueue } from './decisions.js';
 import { Outgoing, OwnStream } from './outgoing.js';
 import { isSame, type StreamTable } from './table.js';
+
+const NEXT_STEP_US = 0.01;
 
 /** This node's own streams: it asks the cluster for what the application wants, and answers it. */
 export class Owner {
@@ -16,13 +21,19 @@ export class Owner {
   private readonly byHandle = new Map<number, OwnStream>();
   /** The oldest stream of each name. One that is opened again waits for the old one's close. */
   private readonly byName = new Map<string, OwnStream>();
+  /** The application's requests for another timing, oldest first. Only the oldest is asked. */
+  private readonly retunes: { readonly timing: Timing; isAsked: boolean }[] = [];
+  private readonly searches = new Fifo<{ handle: number; steps: Generator<void, Refusal> }>();
+  private readonly searchTask: Task;
   private toldBoundUs: number | undefined = NaN;
 
   constructor(
     private readonly context: Context,
     private readonly table: StreamTable,
     private readonly decisions: DecisionQueue,
-  ) {}
+  ) {
+    this.searchTask = context.scheduler.add('search for a stream that fits', () => this.search());
+  }
 
   open(handle: number, spec: StreamSpec): void {
     this.byHandle.set(handle, new OwnStream(handle, spec));
@@ -33,6 +44,20 @@ export class Owner {
     const stream = this.byHandle.get(handle);
     if (stream !== undefined) stream.state = 'closing';
     this.isUnsettled = true;
+  }
+
+  retune(timing: Timing): void {
+    this.retunes.push({ timing, isAsked: false });
+    this.isUnsettled = true;
+  }
+
+  /** The cluster has decided on the timing that `origin` asked for. */
+  retuned(origin: number, timing: Timing, refusal: string | undefined): void {
+    const isOwn = origin === this.context.id;
+    if (isOwn) this.retunes.shift();
+    this.isUnsettled = true;
+    if (isOwn || refusal === undefined)
+      this.tell({ event: 'retuned', from: origin, timing, refusal });
   }
 
   send(queue: RecordQueue, at: number): void {
@@ -47,6 +72,7 @@ export class Owner {
   /** What was asked in the old view and not decided there is asked again. */
   beginView(): void {
     for (const stream of this.byHandle.values()) stream.isAsked = false;
+    for (const retune of this.retunes) retune.isAsked = false;
     this.outgoing.restart();
     this.isUnsettled = true;
   }
@@ -54,6 +80,11 @@ export class Owner {
   /** Asks for whatever the table lacks or has too much of. */
   settle(): void {
     this.isUnsettled = false;
+    const retune = this.retunes.at(0);
+    if (retune?.isAsked === false) {
+      retune.isAsked = true;
+      this.decisions.push({ do: 'retune', timing: retune.timing });
+    }
     for (const stream of this.byHandle.values()) {
       const { spec, state } = stream;
       if (!this.byName.has(spec.name)) this.byName.set(spec.name, stream);
@@ -73,8 +104,14 @@ export class Owner {
     const stream = this.byName.get(spec.name);
     if (stream === undefined) return;
     stream.isAsked = false;
-    if (obstacle !== undefined)
-      return this.refuse(stream, explainRefusal(this.table.ledger, spec, obstacle));
+    if (obstacle !== undefined) {
+      this.forget(stream);
+      this.searches.push({
+        handle: stream.handle,
+        steps: searchRefusal(this.table.ledger, spec, obstacle),
+      });
+      return this.searchTask.releaseBy(this.context.nowUs);
+    }
     if (stream.state === 'closing') this.isUnsettled = true;
     if (stream.state !== 'wanted') return;
     stream.state = 'admitted';
@@ -91,7 +128,9 @@ export class Owner {
   revoked(spec: StreamSpec, obstacle: Obstacle): void {
     const stream = this.byName.get(spec.name);
     const message = `stream ${JSON.stringify(spec.name)} no longer fits after a merge: ${describeObstacle(obstacle)}`;
-    if (stream?.state === 'admitted') this.refuse(stream, { reason: obstacle.reason, message });
+    if (stream?.state !== 'admitted') return;
+    this.forget(stream);
+    this.tell({ event: 'refused', handle: stream.handle, reason: obstacle.reason, message });
   }
 
   /** Takes this node's hold time from the table, and tells the application if its bounds moved. */
@@ -106,9 +145,16 @@ export class Owner {
     this.tell({ event: 'schedule', boundUs: share.boundUs });
   }
 
-  private refuse(stream: OwnStream, refusal: Refusal): void {
-    this.forget(stream);
-    this.tell({ event: 'refused', handle: stream.handle, ...refusal });
+  /** One trial, and then the sockets are read again. */
+  private search(): void {
+    const { searches } = this;
+    const search = searches.peek();
+    const step = search?.steps.next();
+    if (search !== undefined && step?.done === true) {
+      searches.shift();
+      this.tell({ event: 'refused', handle: search.handle, ...step.value });
+    }
+    if (searches.length > 0) this.searchTask.releaseAt(this.context.host.now() + NEXT_STEP_US);
   }
 
   private forget(stream: OwnStream): void {
@@ -117,7 +163,7 @@ export class Owner {
     this.isUnsettled = true;
   }
 
-  private tell(notice: StreamNotice): void {
+  private tell(notice: StreamNotice | RetuneNotice): void {
     const { outlet } = this.context;
     if (this.context.hasSpaceFor(1)) outlet.notify({ ...notice, ...outlet.stamp() });
   }

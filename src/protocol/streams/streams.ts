@@ -3,6 +3,7 @@ import { MAX_CLUSTER_STREAMS } from '../../../admission/stream-spec.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { Counter } from '../../channel/counters.js';
 import type { Bytes } from '../../wire/bytes.js';
+import { MAX_NODES } from '../../wire/limits.js';
 import { StatusFlag } from '../../wire/status.js';
 import type { Context } from '../context.js';
 import type { Plan } from '../membership/plan.js';
@@ -29,7 +30,8 @@ export class Streams implements Admitted {
   private listed: Row[] | undefined;
   /** Frames with decisions that are held, but not yet delivered. */
   private expected = 0;
-  private objection: { key: string; message: string | undefined } | undefined;
+  /** Answers of `objectionTo`, which is asked again at every heartbeat of those kept out. */
+  private readonly objections = new Map<string, string | undefined>();
 
   constructor(private readonly context: Context) {
     this.table = new StreamTable(context.timing, [context.id], 0);
@@ -59,13 +61,11 @@ export class Streams implements Admitted {
   /** Why a larger view cannot be had, if it would break an admitted deadline. */
   objectionTo(ids: readonly number[], bufferFrames: number): string | undefined {
     const key = `${this.table.version} ${bufferFrames} ${ids.join()}`;
-    if (this.objection?.key === key) return this.objection.message;
+    if (this.objections.has(key)) return this.objections.get(key);
+    if (this.objections.size >= MAX_NODES) this.objections.clear();
     const broken = this.table.firstBrokenBy(ids, bufferFrames);
-    const message =
-      broken &&
-      `with ${ids.length} nodes, stream ${JSON.stringify(broken.spec.name)} of node ${broken.spec.node} ` +
-        `would not fit: ${describeObstacle(broken.obstacle)}`;
-    this.objection = { key, message };
+    const message = broken && `with ${ids.length} nodes, ${describeBroken(broken)}`;
+    this.objections.set(key, message);
     return message;
   }
 
@@ -91,6 +91,8 @@ export class Streams implements Admitted {
 
   expect(): void {
     this.expected++;
+    // Others may act on a change of timing before we learn that all hold it.
+    this.tolerateTimings();
   }
 
   inspect(origin: number, bytes: Bytes, at: number, end: number): void {
@@ -112,11 +114,24 @@ export class Streams implements Admitted {
     } else if (decision.do === 'close') {
       table.remove(({ spec }) => spec.node === origin && spec.name === decision.name);
       if (isOwn) owner.closed(decision.name);
+    } else if (decision.do === 'retune') {
+      const broken = table.retune(decision.timing);
+      this.tolerateTimings();
+      if (broken === undefined) this.context.setTiming(decision.timing);
+      owner.retuned(origin, decision.timing, broken && describeBroken(broken));
     } else if (decision.do === 'reclaim') {
       table.remove(
         ({ spec, keptSinceUs }) => spec.node === decision.node && keptSinceUs !== undefined,
       );
     }
+  }
+
+  private tolerateTimings(): void {
+    const { context } = this;
+    context.retuningUntilUs = Math.max(
+      context.retuningUntilUs,
+      context.nowUs + 2 * context.bounds.df,
+    );
   }
 
   private list(decision: Decision, listed: Row[], plan: Plan): void {
@@ -166,4 +181,8 @@ export class Streams implements Admitted {
     counters[Counter.admittedBytesPerSecond] = bytesPerUs * 1e6;
     counters[Counter.rotationUs] = this.table.size > 0 ? rotation.totalUs : 0;
   }
+}
+
+function describeBroken({ spec, obstacle }: Dropped): string {
+  return `stream ${JSON.stringify(spec.name)} of node ${spec.node} would not fit: ${describeObstacle(obstacle)}`;
 }

@@ -16,7 +16,8 @@ export interface Dropped {
 
 /** The admitted streams, oldest first. Every member changes it at the same place in the order. */
 export class StreamTable {
-  ledger: Ledger;
+  /** Undefined after a removal, so that many removals cost one new ledger. */
+  private cached: Ledger | undefined;
   /** Rises with each change. */
   version = 0;
   private rows = new Map<string, Row>();
@@ -25,8 +26,11 @@ export class StreamTable {
     private timing: Timing,
     private members: readonly number[],
     private bufferFrames: number,
-  ) {
-    this.ledger = new Ledger(this.ringOf(members, bufferFrames));
+  ) {}
+
+  /** Fewer streams never need more, so those left by a removal still fit. */
+  get ledger(): Ledger {
+    return this.cached ?? this.rebuild([]);
   }
 
   get size(): number {
@@ -53,20 +57,37 @@ export class StreamTable {
     return obstacle;
   }
 
-  /** Fewer streams never need more, so all others still fit. */
   remove(isRemoved: (row: Row) => boolean): void {
-    this.rebuild([...this.all()].filter((row) => !isRemoved(row)));
+    for (const [key, row] of this.rows) if (isRemoved(row)) this.rows.delete(key);
+    this.version++;
+    this.cached = undefined;
   }
 
   /** Takes a new view, and maybe another side's rows. Returns the newest that no longer fit. */
-  reset(
-    members: readonly number[],
-    bufferFrames: number,
-    rows: readonly Row[] = [...this.all()],
-  ): Dropped[] {
+  reset(members: readonly number[], bufferFrames: number, rows?: readonly Row[]): Dropped[] {
+    const dropped: Dropped[] = [];
+    const before = this.cached?.model.ring;
     this.members = members;
     this.bufferFrames = bufferFrames;
-    return this.rebuild(rows);
+    this.version++;
+    if (rows !== undefined)
+      this.rows = new Map(rows.map((row) => [keyOf(row.spec.node, row.spec.name), row]));
+    // A sender's crash changes nothing, since its seat is kept. That spares the time when it counts.
+    const isSameRing =
+      before?.bufferFrames === bufferFrames &&
+      before.nodes === this.ringOf(members, bufferFrames).nodes;
+    if (rows !== undefined || !isSameRing) this.rebuild(dropped);
+    return dropped;
+  }
+
+  /** Returns the first stream that would not fit, and changes nothing then. */
+  retune(timing: Timing): Dropped | undefined {
+    const broken = this.firstBrokenBy(this.members, this.bufferFrames, timing);
+    if (broken !== undefined) return broken;
+    this.timing = timing;
+    this.version++;
+    this.cached = undefined;
+    return undefined;
   }
 
   /** The first stream that would not fit in another ring. */
@@ -75,26 +96,27 @@ export class StreamTable {
     bufferFrames: number,
     timing = this.timing,
   ): Dropped | undefined {
-    const ledger = new Ledger({ ...this.ringOf(members, bufferFrames), timing });
-    for (const { spec } of this.all()) {
-      const obstacle = ledger.admit(spec);
-      if (obstacle !== undefined) return { spec, obstacle };
-    }
-    return undefined;
+    const dropped: Dropped[] = [];
+    this.ledgerFor({ ...this.ringOf(members, bufferFrames), timing }, dropped);
+    return dropped.at(0);
   }
 
-  private rebuild(rows: readonly Row[]): Dropped[] {
-    const dropped: Dropped[] = [];
-    this.version++;
-    this.rows = new Map(rows.map((row) => [keyOf(row.spec.node, row.spec.name), row]));
-    this.ledger = new Ledger(this.ringOf(this.members, this.bufferFrames));
-    for (const [key, { spec }] of this.rows) {
-      const obstacle = this.ledger.admit(spec);
-      if (obstacle === undefined) continue;
-      this.rows.delete(key);
-      dropped.push({ spec, obstacle });
+  private rebuild(dropped: Dropped[]): Ledger {
+    this.cached = this.ledgerFor(this.ringOf(this.members, this.bufferFrames), dropped);
+    for (const { spec } of dropped) this.rows.delete(keyOf(spec.node, spec.name));
+    return this.cached;
+  }
+
+  private ledgerFor(ring: Ring, dropped: Dropped[]): Ledger {
+    const specs = Array.from(this.all(), ({ spec }) => spec);
+    const whole = Ledger.ofAll(ring, specs);
+    if (whole !== undefined) return whole;
+    const ledger = new Ledger(ring);
+    for (const spec of specs) {
+      const obstacle = ledger.admit(spec);
+      if (obstacle !== undefined) dropped.push({ spec, obstacle });
     }
-    return dropped;
+    return ledger;
   }
 
   /** An absent owner's seat in the ring is kept with its share. */

@@ -1,4 +1,7 @@
 import { computeBounds } from '../../../admission/bounds.js';
+import { Bytes } from '../../wire/bytes.js';
+import { FrameType, HEADER_BYTES } from '../../wire/header.js';
+import { Phase, Status } from '../../wire/status.js';
 import type { SimProcess } from '../process.js';
 import type { Setup } from './setup.js';
 
@@ -100,6 +103,47 @@ const anyLinks = cutting('any links', ({ world }) => {
   return () => world.random.chance(share);
 });
 
+/** Waits for a vote on the wire: some nodes will install the view, and others will never learn it. */
+function atNextVote(fault: Fault): Fault {
+  return (setup) => {
+    const { medium, random } = setup.world;
+    const status = new Status();
+    let votes = random.integer(1, 3 * setup.ids.length);
+    medium.tap = (frame): void => {
+      const isStatus =
+        frame[1] === FrameType.status &&
+        status.read(new Bytes(frame), HEADER_BYTES, frame.length - HEADER_BYTES);
+      if (isStatus && status.phase === Phase.closing && status.ballot.isSet && --votes === 0)
+        fault(setup);
+    };
+    return `${crash(setup)}, and links will be cut at a vote`;
+  };
+}
+
+/** The dying node's last message reaches one survivor only, so the others need a repair to close. */
+const crashWithOrphan = onVictim((process, { world }) => {
+  const { medium, running, random } = world;
+  const witness = random.pick(running);
+  const { blocks } = medium;
+  if (world.timing.losses === 0 || medium.allowedLoss > 0) return 'is spared';
+  medium.blocks = (from, to, network, frame): boolean => {
+    if (from !== process || frame[1] !== FrameType.data) return blocks(from, to, network, frame);
+    process.crashAfter(-1);
+    return to !== witness;
+  };
+  process.recorder.send(`orphan of ${process.address} at ${world.nowUs}`);
+  return `will crash with a frame that only node ${witness.id} gets`;
+});
+
+/** Heartbeats pass, so only the repair and the closing of a view can find this fault. */
+const dataCut = onVictim((process, setup) => {
+  setup.world.medium.blocks = (_, to, __, frame): boolean =>
+    to === process && frame[1] === FrameType.data;
+  const sender = victim(setup);
+  sender?.recorder.send(`unheard of ${sender.address} at ${setup.world.nowUs}`);
+  return `gets no ordered frames, and ${crash(setup)}`;
+});
+
 const heal = cutting('heal', () => () => false);
 
 const spoil: Fault = ({ world }) => {
@@ -131,6 +175,7 @@ export const ALLOWED_FAULTS: readonly Fault[] = [
   crash,
   crashWhileSending,
   crashWhileSending,
+  crashWithOrphan,
   leave,
   restart,
   restart,
@@ -139,7 +184,7 @@ export const ALLOWED_FAULTS: readonly Fault[] = [
 
 export const ANY_FAULTS: readonly Fault[] = [
   ...ALLOWED_FAULTS,
-  ...[pause, pause, pauseAll, block, replay],
+  ...[pause, pause, pauseAll, block, replay, dataCut, atNextVote(partition), atNextVote(anyLinks)],
   ...[
     partition,
     partition,

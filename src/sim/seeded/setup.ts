@@ -14,6 +14,8 @@ const PROFILES: readonly TimingInput[] = [
 ];
 /** Where 32-bit counters would wrap, signed and unsigned, and where 48-bit ones would. */
 const FIRST_COUNTERS = [0, 0, 2 ** 31 - 20, 2 ** 32 - 20, 2 ** 48 - 20, 2 ** 53 - 2 ** 24];
+/** Here the time on the wire is part of the transit. `run-streams.ts` models the link's rate. */
+const LINK_RATE = 1e12;
 const QUEUES = { inbox: 1 << 18, outbox: 1 << 16, express: 1 << 14 };
 /** Keeps rounding from carrying a delay that is exactly at its limit over it. */
 const EPSILON_US = 0.5;
@@ -29,19 +31,20 @@ export interface Setup {
 /** Small clusters meet every case sooner, and a run costs the square of its size. */
 function drawSize(random: Random): number {
   const draw = random.next();
-  if (draw < 0.8) return random.integer(2, 5);
-  return draw < 0.985 ? random.integer(6, 10) : random.integer(11, 32);
+  if (draw < 0.88) return random.integer(2, 5);
+  return draw < 0.995 ? random.integer(6, 10) : random.integer(11, 32);
 }
 
 export function drawSetup(seed: number, nodes?: number): Setup {
   const random = new Random(seed + 2 ** 40);
-  const timing = resolveTiming(random.pick(PROFILES));
+  const timing = resolveTiming({ ...random.pick(PROFILES), linkRate: LINK_RATE });
   const drawnSize = drawSize(random);
   const stride = random.pick([1, 1, 255]);
   const ids = Array.from({ length: nodes ?? drawnSize }, (_, index) => 1 + index * stride);
   const voters = random.chance(0.5) ? ids.slice(0, 64).filter(() => random.chance(0.8)) : [];
   const world = new World(seed, timing, {
     voters,
+    networks: random.chance(0.05) ? ['sim0', 'sim1'] : ['sim0'],
     queueSizes: QUEUES,
     logFrames: random.pick([32, 64]),
     firstCounter: random.pick(FIRST_COUNTERS),

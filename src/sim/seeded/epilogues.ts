@@ -1,0 +1,58 @@
+import { computeBounds } from '../../../admission/bounds.js';
+import type { Violation } from '../../check/index.js';
+import { FrameType } from '../../wire/header.js';
+import type { World } from '../world.js';
+import { strainProfile } from './setup.js';
+
+/** Views must stop changing for this many `df`, which is above any hold-down or wait to merge. */
+const QUIET_DF = 12;
+const PATIENCE_DF = 150;
+const MOST_QUIET_HEARTBEATS = 1000;
+
+/** Ends every fault but the cuts. Whatever links are left, the views must come to rest. */
+export async function holdCuts(world: World): Promise<Violation[]> {
+  const { medium } = world;
+  const { df } = computeBounds(world.timing);
+  const views = (): number =>
+    world.traces.flatMap(({ events }) => events).filter(({ event }) => event === 'view').length;
+  medium.loss = medium.duplication = medium.corruption = 0;
+  medium.tap = undefined;
+  strainProfile(world);
+  for (let spent = 0; spent < PATIENCE_DF; spent += QUIET_DF) {
+    const before = views();
+    await world.run(QUIET_DF * df);
+    if (views() !== before) continue;
+    const stuck = world.running.find(({ node }) =>
+      node.view.members.some((id) => world.find(id) === undefined),
+    );
+    return stuck
+      ? [{ property: 'closing ends', message: `node ${stuck.id} keeps a dead node in its view` }]
+      : [];
+  }
+  return [
+    {
+      property: 'no flapping',
+      message: `views still changed ${PATIENCE_DF} df after the last fault`,
+    },
+  ];
+}
+
+/** What a settled cluster must sit through without a change of view, or its clocks parting. */
+export async function runEpilogue(world: World, seed: number): Promise<void> {
+  const { medium, running, timing } = world;
+  const { df, skew } = computeBounds(timing);
+  if (running.length < 2) return;
+  // One heartbeat is lost with all its copies. That is beyond the profile, but a probe mends it.
+  let left = (timing.losses + 1) * running[0].networks;
+  world.lateness = (): number => timing.du / 20;
+  medium.transit = (): number => Math.min(timing.du, timing.dc) / 20;
+  await world.run(df);
+  medium.allowedLoss = 0;
+  medium.blocks = (from, to, _, frame): boolean =>
+    from === running[0] && to === running[1] && frame[1] === FrameType.status && left-- > 0;
+  await world.run(df);
+  // Long enough for clocks that were left alone to pass the skew bound.
+  const driftingUs = skew / timing.drift;
+  const isAffordable = running.length <= 3 && driftingUs / timing.dh <= MOST_QUIET_HEARTBEATS;
+  if (seed % 50 === 0 && isAffordable) await world.run(driftingUs);
+}

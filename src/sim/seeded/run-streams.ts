@@ -1,0 +1,170 @@
+import { computeBounds } from '../../../admission/bounds.js';
+import { resolveTiming, type TimingInput } from '../../../admission/timing.js';
+import { type Stream, type StreamOptions, StreamRefusedError } from '../../api/streams/stream.js';
+import { checkSafety, type Violation } from '../../check/index.js';
+import { FrameType } from '../../wire/header.js';
+import type { SimProcess } from '../process.js';
+import { Random } from '../random.js';
+import { World } from '../world.js';
+import { StreamWatch } from './stream-watch.js';
+
+/** Without drift, clocks can agree exactly, and transit can take the whole of `dc`. */
+const PROFILES: readonly TimingInput[] = [
+  { du: 200, dc: 150, dh: 1000, drift: 0 },
+  { du: 40_000, dc: 10_000, dh: 50_000, drift: 0 },
+  { du: 1000, dc: 800, dh: 5000, linkRate: 1e8, drift: 0 },
+  { du: 500, dc: 2000, dh: 2000, losses: 1, drift: 0 },
+  { du: 2000, dc: 300, dh: 20_000, losses: 3, switches: 3, drift: 0 },
+];
+const QUEUES = { inbox: 1 << 21, outbox: 1 << 16, express: 1 << 20 };
+const EPSILON_US = 0.5;
+
+export interface StreamRun {
+  readonly violations: readonly Violation[];
+  readonly admitted: number;
+  readonly refused: number;
+  readonly deliveries: number;
+  /** The worst latency over its bound. */
+  readonly tightness: number;
+  readonly world: World;
+}
+
+export interface Workload {
+  readonly timing: TimingInput;
+  readonly nodes: number;
+  readonly streams: readonly (StreamOptions & { readonly node: number })[];
+  readonly durationUs: number;
+}
+
+/** Streams that are often close to, and often beyond, what the cluster can carry. */
+export function drawWorkload(seed: number): Workload {
+  const random = new Random(seed + 2 ** 41);
+  const timing = random.pick(PROFILES);
+  const nodes = random.chance(0.9) ? random.integer(2, 6) : random.integer(7, 13);
+  const leastUs = (nodes + 2) * (timing.du + timing.dc);
+  const sizes = random.pick([
+    [8, 64],
+    [8, 64, 1000],
+    [8, 1000, 4000, 30_000],
+  ]);
+  const streams = Array.from({ length: random.pick([1, 5, 20, 40]) }, (_, index) => ({
+    node: random.integer(1, nodes),
+    name: `stream-${index}`,
+    bytes: random.integer(4, random.pick(sizes)),
+    period: Math.ceil(leastUs * random.pick([0.2, 1, 3, 10]) * random.between(1, 2)),
+    deadline: Math.ceil(leastUs * random.pick([1, 2, 5, 15]) * random.between(1, 2)),
+    burst: random.pick([1, 1, 1, 4]),
+    throughCrash: random.chance(0.1),
+  }));
+  return { timing, nodes, streams, durationUs: 20 * leastUs };
+}
+
+/** Admits a workload and sends all that policing lets through, under the worst delays and losses. */
+export async function runStreams(seed: number, workload = drawWorkload(seed)): Promise<StreamRun> {
+  const timing = resolveTiming(workload.timing);
+  const world = new World(seed, timing, { queueSizes: QUEUES });
+  const { random } = world;
+  const { dj } = computeBounds(timing);
+  const violations: Violation[] = [];
+  const watch = new StreamWatch(world, violations);
+  const receiveBufferBytes = seed % 4 === 3 ? 425_984 : 8 << 20;
+  const processes = Array.from({ length: workload.nodes }, (_, index) =>
+    world.start(index + 1, { receiveBufferBytes }),
+  );
+  for (const process of processes) watch.listen(process);
+  await world.run(dj);
+
+  const counts = { admitted: 0, refused: 0 };
+  let endUs = Infinity;
+  const open = async ({ node, ...options }: Workload['streams'][number]): Promise<void> => {
+    const process = processes[node - 1];
+    watch.changing++;
+    try {
+      const stream = await process.node.openStream(options);
+      counts.admitted++;
+      // The other members decide at the same place in the order, at most a hop later.
+      world.after(timing.dn, () => drive(world, watch, process, stream, () => endUs));
+    } catch (error) {
+      if (!(error instanceof StreamRefusedError)) throw error;
+      counts.refused++;
+    }
+    world.after(timing.dn, () => (watch.changing--, watch.epoch++));
+  };
+  strain(world);
+  for (const process of processes)
+    if (seed % 3 === 0 || random.chance(0.5)) flood(world, process, () => endUs);
+  // Most open at once. The rest open while those send, which changes the schedule under them.
+  const early = workload.streams.filter(() => random.chance(0.8));
+  for (const stream of early) void open(stream);
+  await world.run(1000 * dj, () => watch.changing === 0);
+  for (const stream of workload.streams) {
+    if (!early.includes(stream))
+      world.after(random.between(0, workload.durationUs / 8), () => void open(stream));
+  }
+  await world.run(workload.durationUs / 8);
+  await world.run(1000 * dj, () => watch.changing === 0);
+  endUs = world.nowUs + workload.durationUs;
+  if (seed % 5 === 4) {
+    watch.crashUs = random.between(world.nowUs + workload.durationUs / 3, endUs);
+    world.at(watch.crashUs, () => random.pick(processes).crash());
+  }
+  await world.run(workload.durationUs);
+  while (world.nowUs < watch.settledUs) await world.run(dj);
+  watch.finish();
+  violations.push(...checkSafety(world.traces, {}), ...checkViews(world, seed % 5 === 4 ? 2 : 1));
+  return { violations, ...counts, deliveries: watch.deliveries, tightness: watch.tightness, world };
+}
+
+function strain(world: World): void {
+  const { random, timing, medium } = world;
+  const isSteady = random.chance(0.5);
+  const draw = (most: number): number => (isSteady ? most : random.extreme(1, most));
+  const blockingUs = (timing.switches * 1542 * 8e6) / timing.linkRate;
+  world.lateness = (): number => draw(timing.du - EPSILON_US);
+  medium.isRateLimited = true;
+  medium.allowedLoss = random.pick([0.02, 0.5]);
+  medium.transit = (frame): number => {
+    const isRing = frame[1] === FrameType.data || frame[1] === FrameType.report;
+    return isRing ? draw(timing.dc + blockingUs - EPSILON_US) : 1;
+  };
+}
+
+/** Alternates between sending all that policing allows and saving up for a burst. */
+function drive(
+  world: World,
+  watch: StreamWatch,
+  process: SimProcess,
+  stream: Stream,
+  endUs: () => number,
+): void {
+  const { period, burst } = stream.spec;
+  if (world.nowUs >= endUs() || !process.isRunning) return;
+  while (watch.send(process, stream));
+  const pauseUs = world.random.chance(0.7) ? period : period * (burst + 1 + world.random.next());
+  world.after(pauseUs, () => drive(world, watch, process, stream, endUs));
+}
+
+function flood(world: World, process: SimProcess, endUs: () => number): void {
+  const { random } = world;
+  const order = random.chance(0.3) ? 'safe' : 'agreed';
+  const data = new Uint8Array(random.pick([100, 4000]));
+  const send = (): void => {
+    if (world.nowUs < endUs())
+      process.node.send(data, { order }).then(
+        () => world.after(world.timing.du / 4, send),
+        () => undefined,
+      );
+  };
+  for (let count = 0; count < 8; count++) send();
+}
+
+function checkViews(world: World, most: number): Violation[] {
+  const ids = new Set(
+    world.traces.flatMap(({ events }) =>
+      events.flatMap((event) => (event.event === 'view' ? [event.id] : [])),
+    ),
+  );
+  return ids.size <= most
+    ? []
+    : [{ property: 'G1', message: `there were ${ids.size} views, and the faults explain ${most}` }];
+}

@@ -1,0 +1,106 @@
+import type { Stream } from '../../api/streams/stream.js';
+import type { Violation } from '../../check/index.js';
+import type { SimProcess } from '../process.js';
+import type { World } from '../world.js';
+
+interface Sent {
+  readonly from: SimProcess;
+  readonly stream: Stream;
+  readonly atUs: number;
+  readonly bound: number;
+  readonly crashBound: number;
+  /** Which schedule, and which view, it was sent under. */
+  readonly epoch: number;
+  readonly view: string;
+  readonly owed: Set<SimProcess>;
+}
+
+/** Judges every stream message in true time, apart from the protocol's own `late`. */
+export class StreamWatch {
+  /** The worst latency over its bound, among messages that met no change. */
+  tightness = 0;
+  deliveries = 0;
+  /** Admissions under way. A bound is promised under one schedule, and the deadline always. */
+  changing = 0;
+  epoch = 0;
+  /** When a node crashes. The backlog that this leaves can last, so later messages count as hit. */
+  crashUs = Infinity;
+  private readonly sent: Sent[] = [];
+
+  constructor(
+    private readonly world: World,
+    private readonly violations: Violation[],
+  ) {}
+
+  listen(process: SimProcess): void {
+    process.node.on('message', ({ stream, data, view }) => {
+      if (stream === undefined) return;
+      const message = this.sent[new DataView(data.buffer).getUint32(0)];
+      if (!message.owed.delete(process))
+        return this.fail('stream integrity', message, 'came twice');
+      this.judge(message, view !== message.view);
+    });
+  }
+
+  send(from: SimProcess, stream: Stream): boolean {
+    const data = new Uint8Array(stream.spec.bytes);
+    new DataView(data.buffer).setUint32(0, this.sent.length);
+    if (!stream.send(data)) return false;
+    const { bound, crashBound } = stream;
+    const epoch = this.changing > 0 ? -1 : this.epoch;
+    const owed = new Set(this.world.running);
+    this.sent.push({
+      from,
+      stream,
+      atUs: this.world.nowUs,
+      bound,
+      crashBound,
+      epoch,
+      view: from.node.view.id,
+      owed,
+    });
+    return true;
+  }
+
+  /** When every message so far must have arrived. */
+  get settledUs(): number {
+    return this.sent.reduce(
+      (latest, { atUs, crashBound, owed }) =>
+        owed.size > 0 ? Math.max(latest, atUs + crashBound) : latest,
+      0,
+    );
+  }
+
+  finish(): void {
+    const lost = this.sent.find(
+      ({ from, owed }) => from.isRunning && [...owed].some((process) => process.isRunning),
+    );
+    if (lost !== undefined) this.fail('stream integrity', lost, 'never arrived');
+  }
+
+  private judge(message: Sent, viewChanged: boolean): void {
+    const latencyUs = this.world.nowUs - message.atUs;
+    const isSteady = message.epoch === this.epoch && this.changing === 0;
+    const metCrash = viewChanged || this.world.nowUs >= this.crashUs;
+    let limitUs = isSteady ? message.bound : message.stream.spec.deadline;
+    if (metCrash) limitUs = message.crashBound;
+    if (metCrash && message.stream.spec.throughCrash === true)
+      limitUs = Math.min(limitUs, message.stream.spec.deadline);
+    this.deliveries++;
+    if (isSteady && !metCrash) this.tightness = Math.max(this.tightness, latencyUs / limitUs);
+    if (latencyUs <= limitUs) return;
+    this.fail(
+      metCrash ? 'crash bound' : 'stream bound',
+      message,
+      `took ${Math.ceil(latencyUs)}us, above ${limitUs}us`,
+    );
+  }
+
+  private fail(property: string, { from, stream, atUs }: Sent, what: string): void {
+    if (this.violations.length >= 10) return;
+    this.violations.push({
+      property,
+      message: `the message of node ${from.id} on ${stream.name} at ${Math.floor(atUs)}us ${what}`,
+    });
+  }
+}
