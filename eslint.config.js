@@ -35,7 +35,9 @@ export default defineConfig(
     },
   },
   {
-    files: PURE.map((place) => (place.endsWith('/') ? `${place}**/*.ts` : place)),
+    files: [...PURE, 'src/faults/'].map((place) =>
+      place.endsWith('/') ? `${place}**/*.ts` : place,
+    ),
     rules: {
       'no-restricted-globals': ['error', ...IMPURE_GLOBALS.map((name) => ({ name, message }))],
       'no-restricted-properties': ['error', { object: 'Math', property: 'random', message }],

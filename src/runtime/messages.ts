@@ -1,5 +1,6 @@
 import type { ChannelMemory } from '../channel/channel.js';
 import type { Settings } from '../protocol/host.js';
+import type { FaultSetup } from './fault-setup.js';
 
 export interface RuntimeOptions {
   readonly transport: 'udp' | 'ethernet';
@@ -16,6 +17,7 @@ export interface RuntimeOptions {
   readonly vlan?: number;
   readonly vlanPriority?: number;
   readonly dscp?: number;
+  readonly faults?: FaultSetup;
 }
 
 /** What the protocol thread is started with. */

@@ -22,6 +22,8 @@ export interface FrameReceiver {
 /** The protocol's world on a real machine. */
 export class SocketHost implements Host {
   readonly port: Port;
+  /** Set while a frame that a fault script delayed is received. */
+  heldSource: string | undefined;
   private readonly memory: PortMemory;
   private readonly networkCount: number;
   private readonly smallestBufferBytes: number;
@@ -65,7 +67,7 @@ export class SocketHost implements Host {
   }
 
   sourceAddress(): string {
-    return this.port.sourceAddress(this.currentFrame);
+    return this.heldSource ?? this.port.sourceAddress(this.currentFrame);
   }
 
   receiveBufferBytes(): number {

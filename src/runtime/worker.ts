@@ -9,6 +9,7 @@ import { warmUp } from '../sim/warm-up.js';
 import { loadAddon } from './addon.js';
 import { KeyRing } from './authenticator.js';
 import { CoreShare } from './core-share.js';
+import { awaitCue, withFaults } from './fault-setup.js';
 import { Links } from './links.js';
 import { runLoop } from './loop.js';
 import type { StartReport, ThreadCommand, ThreadSetup, Warning } from './messages.js';
@@ -54,10 +55,18 @@ function serve(host: SocketHost): void {
     return obeyCommands();
   }
 
+  const driven = options.faults ? withFaults(engine, host, settings, options.faults) : engine;
   const coreShare = realtime ? new CoreShare(addon, settings.timing.du) : undefined;
   report({ kind: 'started', realtime });
   try {
-    runLoop({ engine, receiver: engine, host, counters: channel.counters, coreShare, attend });
+    runLoop({
+      engine: driven,
+      receiver: driven,
+      host,
+      counters: channel.counters,
+      coreShare,
+      attend,
+    });
   } finally {
     // Taking a heap apart is long work, and must not hold up other real-time threads.
     if (realtime) addon.setPriority(0);
@@ -67,6 +76,7 @@ function serve(host: SocketHost): void {
 function main(): void {
   // Before the sockets are open, or they would fill with frames that nobody reads.
   warmUp();
+  if (options.faults?.cue) awaitCue(options.faults.cue);
   const { transport, vlan, vlanPriority, dscp } = options;
   const sockets = { transport, interfaces: settings.networks, bufferBytes: SOCKET_BUFFER_BYTES };
   const host = new SocketHost(addon, { signals, ...sockets, vlan, vlanPriority, dscp }, keyRing);
