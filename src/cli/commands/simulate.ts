@@ -1,0 +1,121 @@
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { formatDuration } from '../../../admission/units.js';
+import type { Violation } from '../../check/index.js';
+import { locate } from '../../config/bad-value.js';
+import { parseWholeNumber } from '../../config/quantities.js';
+import { RtcastError } from '../../errors.js';
+import { MAX_SEED } from '../../faults/parse/stage.js';
+import { readScenario } from '../../faults/read-scenario.js';
+import { runScenario } from '../../sim/scenario/run-scenario.js';
+import { describeTimeline } from '../../sim/scenario/timeline.js';
+import { runSeed } from '../../sim/seeded/run-seed.js';
+import { MAX_NODES } from '../../wire/limits.js';
+import { EXIT_FAILED } from '../exit.js';
+import { describeViolations, replayCommand } from '../simulate/report.js';
+import { runReal } from '../simulate/run-real.js';
+import { sizeFlags, soak } from '../simulate/soak.js';
+import { escapeForTerminal } from '../terminal.js';
+
+const MAX_JOBS = 256;
+const RANGES = {
+  seed: [0, MAX_SEED],
+  nodes: [1, MAX_NODES],
+  from: [0, MAX_SEED],
+  seeds: [1, MAX_SEED],
+  jobs: [1, MAX_JOBS],
+} as const;
+
+type Flags = { readonly [Name in keyof typeof RANGES]?: number } & {
+  readonly [Name in 'real' | 'soak' | 'verbose' | 'quiet']?: boolean;
+};
+
+/** The flags that each way of running takes. */
+const MODES = {
+  'a scenario file': ['real', 'seed', 'verbose', 'quiet'],
+  '--soak': ['soak', 'from', 'seeds', 'jobs', 'nodes'],
+  '--seed': ['seed', 'nodes', 'verbose', 'quiet'],
+};
+
+export function define(command: Command): void {
+  command
+    .argument('[FILE]', 'a scenario')
+    .option('--real', 'run the scenario on real processes on this machine, over loopback')
+    .option(
+      '--seed <N>',
+      "replay one seeded run; with a file, replace the file's seed",
+      read('seed'),
+    )
+    .option('--nodes <N>', 'the size of seeded clusters (default: drawn, 2 to 32)', read('nodes'))
+    .option('--soak', 'run seed after seed')
+    .option('--from <N>', 'the first seed of the soak (default: 0)', read('from'))
+    .option('--seeds <N>', 'how many seeds to soak (default: until interrupted)', read('seeds'))
+    .option('--jobs <N>', 'threads for the soak (default: one per processor)', read('jobs'))
+    .option('--verbose', 'show every message and the text of every warning')
+    .option('--quiet', 'show the verdict without the timeline')
+    .action(async (path: string | undefined, flags: Flags) => {
+      // A reader that has gone must not change the verdict.
+      process.stdout.on('error', () => {});
+      if (!(await simulate(path, flags))) process.exitCode = EXIT_FAILED;
+    });
+}
+
+function read(name: keyof typeof RANGES): (value: string) => number {
+  const [least, most] = RANGES[name];
+  return (value) => locate('bad_option', `--${name}`, () => parseWholeNumber(value, least, most));
+}
+
+/** Returns whether all went well. */
+function simulate(path: string | undefined, flags: Flags): Promise<boolean> {
+  if (path !== undefined) return playFile(path, only('a scenario file', flags));
+  if (flags.soak) {
+    const { from = 0, seeds = Infinity, jobs = availableParallelism() } = only('--soak', flags);
+    const plan = { from, seeds: Math.min(seeds, MAX_SEED - from + 1), jobs, nodes: flags.nodes };
+    return soak(plan, print);
+  }
+  if (flags.seed !== undefined) return replaySeed(flags.seed, only('--seed', flags));
+  throw new RtcastError('bad_option', 'give a scenario file, --seed N or --soak');
+}
+
+function only(mode: keyof typeof MODES, flags: Flags): Flags {
+  const stray = Object.keys(flags).find((name) => !MODES[mode].includes(name));
+  if (stray === undefined) return flags;
+  throw new RtcastError('bad_option', `--${stray} does not go with ${mode}: leave it out`);
+}
+
+async function playFile(path: string, flags: Flags): Promise<boolean> {
+  const written = readScenario(path);
+  const scenario = { ...written, seed: flags.seed ?? written.seed };
+  const { violations, logs, idleRules } = await (flags.real ? runReal : runScenario)(scenario);
+  if (!flags.quiet) print(describeTimeline(scenario.story, logs, flags.verbose === true));
+  print(idleRules.map((where) => `note: ${where}: this rule acted on no frame`));
+  const what =
+    `${logs.length} ${flags.real ? 'real' : 'simulated'} processes, ` +
+    `${formatDuration(scenario.endUs)}, ${scenario.expectations.length} expectations`;
+  const replay = [path, '--seed', scenario.seed, ...(flags.real ? ['--real'] : [])];
+  return conclude(what, violations, replay);
+}
+
+async function replaySeed(seed: number, flags: Flags): Promise<boolean> {
+  const { nodes, keptProfile, violations, world, story } = await runSeed(seed, flags.nodes);
+  const witnesses = world.traces.map((trace) => ({ name: String(trace.node), trace }));
+  const { du, dc, dh } = world.timing;
+  const profile = `du ${formatDuration(du)}, dc ${formatDuration(dc)}, dh ${formatDuration(dh)}`;
+  if (!flags.quiet) print(describeTimeline(story, witnesses, flags.verbose === true));
+  const what = `seed ${seed}, ${nodes} nodes, ${profile}, ${keptProfile ? 'kept' : 'not kept'}`;
+  return conclude(what, violations, ['--seed', seed, ...sizeFlags(flags.nodes)]);
+}
+
+function conclude(
+  what: string,
+  violations: readonly Violation[],
+  replay: readonly (string | number)[],
+): boolean {
+  if (violations.length === 0) print([`passed: ${what}`]);
+  else print([`failed: ${what}`, ...describeViolations(violations), replayCommand(...replay)]);
+  return violations.length === 0;
+}
+
+function print(lines: readonly string[]): void {
+  if (lines.length > 0) console.log(lines.map(escapeForTerminal).join('\n'));
+}

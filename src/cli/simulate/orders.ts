@@ -1,0 +1,29 @@
+import type { TraceEvent } from '../../check/index.js';
+import type { FaultScript } from '../../faults/fault.js';
+import type { Batch } from '../../faults/scenario.js';
+import type { Settings } from '../../protocol/host.js';
+import type { ClockReading, Remark } from '../../sim/scenario/cast.js';
+
+/** From the process that runs a scenario to the process of one real node. */
+export type Order =
+  | { kind: 'prepare'; settings: Settings; keys: Uint8Array[]; script: FaultScript }
+  | { kind: 'start'; epochUs: number }
+  | { kind: 'send'; label: string; bytes: number; order: Batch['order'] }
+  | { kind: 'block'; untilUs: number }
+  | { kind: 'clock'; askedUs: number }
+  | { kind: 'leave' }
+  | { kind: 'finish' };
+
+export type Note =
+  | { kind: 'ready' }
+  | { kind: 'events'; events: TraceEvent[] }
+  | { kind: 'remark'; remark: Remark }
+  | { kind: 'clock'; reading: ClockReading }
+  | { kind: 'closed' }
+  | { kind: 'finished' }
+  | { kind: 'failed'; message: string };
+
+/** The same clock in every process of this machine, and in the protocol threads. */
+export function monotonicUs(): number {
+  return Number(process.hrtime.bigint()) / 1000;
+}

@@ -1,0 +1,85 @@
+import { createHmac } from 'node:crypto';
+import type { ClusterNode } from '../../api/node.js';
+import type { Fault, Timed } from '../../faults/fault.js';
+import { FrameFilter } from '../../faults/frame-filter.js';
+import { idOf, type NodeName, type NodeSettings, type Stage } from '../../faults/scenario.js';
+import type { Authenticator } from '../../protocol/host.js';
+import { TAG_BYTES } from '../../wire/limits.js';
+import { World } from '../world.js';
+import type { Actor, Cast } from './cast.js';
+import { protocolSettings, secretOf } from './node-settings.js';
+import { SimActor } from './sim-actor.js';
+
+/** A wake-up and a hop on a healthy machine, unless the profile promises less. */
+const USUAL_DELAY_US = 60;
+
+/** Simulated processes on a healthy network, each behind a frame filter. */
+export class SimCast implements Cast {
+  readonly world: World;
+  private readonly faults: Timed<Fault>[] = [];
+  private readonly filters: FrameFilter[] = [];
+
+  constructor(
+    private readonly stage: Stage,
+    private readonly onStart?: (node: ClusterNode, actor: Actor) => void,
+  ) {
+    const { timing } = stage.settings;
+    const world = (this.world = new World(stage.seed, timing));
+    const upTo = (mostUs: number): number =>
+      world.random.between(0.3, 1) * Math.min(USUAL_DELAY_US, mostUs);
+    world.lateness = (): number => upTo(timing.du / 4);
+    // One transit for the whole run, since a wire does not reorder frames unless a rule says so.
+    const transitUs = upTo(timing.dc / 8);
+    world.medium.transit = (): number => transitUs;
+    world.medium.isRateLimited = true;
+  }
+
+  /** None of them may lie in the past. */
+  addFaults(faults: readonly Timed<Fault>[]): void {
+    for (const fault of faults) this.faults.push(fault);
+    this.faults.sort((a, b) => a.atUs - b.atUs);
+  }
+
+  /** The lines of rules that have not acted on any frame. */
+  idleRules(): string[] {
+    return this.faults
+      .filter((fault) => fault.kind === 'rule' && !this.filters.some(({ used }) => used.has(fault)))
+      .map(({ where }) => where);
+  }
+
+  at(timeUs: number, action: () => void): void {
+    this.world.at(timeUs, action);
+  }
+
+  start(name: NodeName, settings: NodeSettings): Actor {
+    const { world, faults, stage } = this;
+    const { key, timing, cluster } = settings;
+    const id = idOf(name);
+    const process = world.start(id, {
+      ...protocolSettings(settings, (network) => `sim${network}`),
+      drift: world.random.between(-timing.drift, timing.drift),
+      authenticator: key === undefined ? undefined : authenticatorOf(secretOf(key)),
+    });
+    const filter = new FrameFilter({ seed: stage.seed, faults }, { id, cluster });
+    this.filters.push(filter);
+    process.intercept = (arrived, atUs, network, source): void =>
+      filter.filter(arrived, network, world.nowUs, (frame, delayUs) =>
+        process.enqueue(frame, atUs + delayUs, network, source),
+      );
+    const actor = new SimActor(world, process, name, settings);
+    this.onStart?.(process.node, actor);
+    return actor;
+  }
+}
+
+function authenticatorOf(secret: Uint8Array): Authenticator {
+  const tagOf = (covered: Uint8Array): Buffer =>
+    createHmac('sha256', secret).update(covered).digest().subarray(0, TAG_BYTES);
+  return {
+    sign: (frame, length) => frame.set(tagOf(frame.subarray(0, length)), length),
+    verify(bytes, offset, length): boolean {
+      const end = offset + length;
+      return tagOf(bytes.subarray(offset, end)).equals(bytes.subarray(end, end + TAG_BYTES));
+    },
+  };
+}

@@ -1,0 +1,62 @@
+import type { ClusterNode } from './api/node.js';
+import { BadValue, isTable, show } from './config/bad-value.js';
+import { OPTIONS } from './config/option-table.js';
+import { DEFAULT_PROFILE, type ProfileFields, readProfile } from './config/profile.js';
+import { parseWholeNumber } from './config/quantities.js';
+import { programSource, readKey, refuseUnknownKeys, type Source } from './config/source.js';
+import { RtcastError } from './errors.js';
+import { defaultStage, MAX_SEED } from './faults/parse/stage.js';
+import { parseScenario } from './faults/read-scenario.js';
+import type { Scenario, Stage } from './faults/scenario.js';
+import { Simulation } from './sim/scenario/simulation.js';
+
+export type { Violation } from './check/index.js';
+export type { Simulation };
+
+export interface SimulateOptions {
+  /** As in `join()`. Default `generic`. */
+  readonly profile?: string | ProfileFields;
+  /** As in `join()`. */
+  readonly voters?: readonly number[];
+  /** The text of a scenario. It gives the profile and the voters, and `run()` plays it. */
+  readonly scenario?: string;
+  /** One seed gives one run. Default: the scenario's, or 1. */
+  readonly seed?: number;
+  /** Called with each node as it starts or starts again: the place to attach the application. */
+  readonly onStart?: (node: ClusterNode) => void;
+}
+
+/** Makes a cluster of real nodes on simulated clocks and a simulated network. None runs yet. */
+export function simulate(options: SimulateOptions = {}): Simulation {
+  if (!isTable(options as unknown)) {
+    const why = `simulate() takes options such as { seed: 1 }, not ${show(options)}`;
+    throw new RtcastError('bad_option', why);
+  }
+  const source = programSource({ ...options, profile: options.profile ?? DEFAULT_PROFILE });
+  refuseUnknownKeys(source, ['profile', 'voters', 'scenario', 'seed', 'onStart']);
+  readKey(source, 'onStart', (value) => {
+    if (value === undefined || typeof value === 'function') return;
+    throw new BadValue(`${show(value)} is not a function`);
+  });
+  const scenario = readKey(source, 'scenario', () => scenarioOf(options));
+  const stage = scenario ?? stageOf(source);
+  const seed = readKey(source, 'seed', (value) =>
+    parseWholeNumber(value ?? stage.seed, 0, MAX_SEED),
+  );
+  return new Simulation({ ...stage, seed }, scenario, options.onStart);
+}
+
+function scenarioOf({ scenario, profile, voters }: SimulateOptions): Scenario | undefined {
+  if (scenario === undefined) return undefined;
+  if (typeof scenario !== 'string') {
+    throw new BadValue(`${show(scenario)} is not text: read the file as 'utf8'`);
+  }
+  if (profile === undefined && voters === undefined) return parseScenario(scenario, 'scenario');
+  throw new BadValue('a scenario has its own profile and voters: set them there');
+}
+
+function stageOf(source: Source): Stage {
+  const stage = defaultStage(readProfile(source, 'profile').timing);
+  const voters = readKey(source, 'voters', (value) => OPTIONS.voters.parse(value ?? []));
+  return { ...stage, settings: { ...stage.settings, voters } };
+}
