@@ -1,0 +1,65 @@
+import type { Command } from 'commander';
+import { resolveTiming } from '../../../admission/timing.js';
+import { loadProfile, shippedProfiles } from '../../config/profile.js';
+import { RtcastError } from '../../errors.js';
+import { commonProfile, MAX_COMMON_PROFILES } from '../../profiles/common.js';
+import { derive, type Derived } from '../../profiles/derived.js';
+import { profileText } from '../../profiles/profile-text.js';
+import { listSection, profileSections } from '../../profiles/sections.js';
+import { writeOutput } from '../output-file.js';
+import { printSections } from '../print-sections.js';
+
+interface Flags {
+  readonly common?: boolean;
+  readonly output?: string;
+  readonly force?: boolean;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument('[P...]', 'a shipped name or a TOML file; without one, the shipped ones are listed')
+    .option('--common', 'the timing that all of several profiles can keep')
+    .option('--output <FILE>', 'with --common: write it as a profile')
+    .option('--force', 'with --output: replace the file if it exists')
+    .option('--json', 'print JSON')
+    .action(profile);
+}
+
+function profile(names: string[], flags: Flags): void {
+  process.stdout.on('error', () => {});
+  if (flags.force && flags.output === undefined) throw badUsage('--force needs --output FILE');
+  if (flags.common) return showCommon(names, flags);
+  if (flags.output !== undefined) throw badUsage('--output needs --common and the profiles');
+  if (names.length > 1) throw badUsage('name one profile, or combine several with --common');
+  if (names.length === 1) return show(derive(loadProfile(names[0])), flags);
+  const profiles = shippedProfiles().map((name) => derive(loadProfile(name)));
+  if (flags.json) console.log(JSON.stringify({ profiles }));
+  else printSections([listSection(profiles)]);
+}
+
+function showCommon(names: readonly string[], flags: Flags): void {
+  if (names.length < 2 || names.length > MAX_COMMON_PROFILES) {
+    throw badUsage(
+      `--common takes 2 to ${MAX_COMMON_PROFILES} profiles, one for each kind of board`,
+    );
+  }
+  const { output, force = false } = flags;
+  const draft = commonProfile(names.map((name) => loadProfile(name)));
+  if (output !== undefined) writeOutput(output, profileText(draft), force);
+  const { description, timing } = draft;
+  show(
+    derive({ name: output ?? 'common', description, timing: resolveTiming(timing) }),
+    flags,
+    output === undefined ? '--output FILE saves it.' : `Wrote ${output}. Give it to every member.`,
+  );
+}
+
+function show(derived: Derived, { json }: Flags, ...last: string[]): void {
+  if (json) console.log(JSON.stringify(derived));
+  else printSections(profileSections(derived), last);
+}
+
+function badUsage(why: string): RtcastError {
+  return new RtcastError('bad_option', why);
+}
