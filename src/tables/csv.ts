@@ -8,7 +8,7 @@ import type { Column, Header } from './csv-header.js';
 import { cellError, tableError } from './stream-table.js';
 import type { Contents, Row, Skipped } from './stream-table.js';
 
-const BYTE_UNITS = ['', 'b', 'byte', 'bytes'];
+export const BYTE_UNITS = ['', 'b', 'byte', 'bytes'];
 const NUMBER_COLUMNS = ['bytes', 'period', 'deadline', 'burst'] as const;
 
 interface CsvRecord {
@@ -147,7 +147,7 @@ function parseSender(cell: string): number | string {
   throw new BadValue(`${show(cell)} is neither a name nor an id in plain digits`);
 }
 
-function parseCount(
+export function parseCount(
   cell: string,
   headingUnit: string,
   units: readonly string[],
@@ -161,7 +161,7 @@ function parseCount(
   return cellValue(number, 0, mark);
 }
 
-function parseTime(
+export function parseTime(
   cell: string,
   headingUnit: string,
   mark: DecimalMark | undefined,
@@ -180,16 +180,20 @@ function parseTime(
   );
 }
 
-/** "GWM" and "gwm" may be one node or two, and the plan differs. */
+/** "GWM", "gwm" and "GWM." may be one node or two, and the plan differs. */
 function refuseCaseTwins(path: string, rows: readonly Row[]): void {
   const firsts = new Map<string, Row>();
   for (const row of rows) {
     if (typeof row.sender !== 'string') continue;
-    const folded = row.sender.toLowerCase();
+    const folded = row.sender.toLowerCase().replace(/\.$/, '');
     const first = firsts.get(folded) ?? row;
     firsts.set(folded, first);
     if (first.sender === row.sender) continue;
     const twins = `${show(row.sender)} and ${show(first.sender)} on line ${first.line}`;
-    throw tableError(path, row.line, `node: ${twins} differ only in letter case: spell them alike`);
+    throw tableError(
+      path,
+      row.line,
+      `node: ${twins} differ only in letter case or a last full stop: spell them alike`,
+    );
   }
 }

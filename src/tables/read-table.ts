@@ -25,7 +25,10 @@ export function readStreamTable(path: string): StreamTable {
 }
 
 /** Sentences on all that the file holds and the table does not, with up to `maxNames` names each. */
-export function describeOmissions(table: StreamTable, maxNames = Infinity): string[] {
+export function describeOmissions(
+  table: Pick<StreamTable, 'skipped' | 'notes'>,
+  maxNames = Infinity,
+): string[] {
   const sentences = Object.entries(SKIP_REASONS).flatMap(([reason, words]) => {
     const names = table.skipped.filter((skip) => skip.reason === reason).map(({ name }) => name);
     if (names.length === 0) return [];

@@ -1,0 +1,92 @@
+import { basename } from 'node:path';
+import type { Command } from 'commander';
+import { BadValue, show } from '../../config/bad-value.js';
+import { flagSource } from '../../config/options.js';
+import { DEFAULT_PROFILE, readProfile } from '../../config/profile.js';
+import { parseWholeNumber } from '../../config/quantities.js';
+import { readKey } from '../../config/source.js';
+import { pageOf } from '../../plan/page.js';
+import { makePlan } from '../../plan/plan.js';
+import { sectionsOf, verdictOf } from '../../plan/sections.js';
+import { SOCKET_BUFFER_BYTES } from '../../runtime/socket-host.js';
+import { readStreamTable } from '../../tables/read-table.js';
+import { tableError } from '../../tables/stream-table.js';
+import { MAX_NODES } from '../../wire/limits.js';
+import { EXIT_FAILED } from '../exit.js';
+import { cannotWrite, isSameFile, writeOutput } from '../output-file.js';
+import { printSections } from '../print-sections.js';
+
+interface Flags {
+  readonly profile: string;
+  readonly nodes?: string;
+  readonly throughCrash?: boolean;
+  readonly socketBuffer: string;
+  readonly json?: boolean;
+  readonly html?: string;
+}
+
+const SIZE_UNITS: Record<string, number> = { '': 1, kib: 1 << 10, mib: 1 << 20 };
+const SOCKET_BUFFER = { least: 4 << 10, most: 2 ** 31 };
+
+export function define(command: Command): void {
+  command
+    .argument('<FILE>', 'a stream table: CSV, or a CAN database (.dbc)')
+    .option('--profile <P>', 'hardware profile: a shipped name or a TOML file', DEFAULT_PROFILE)
+    .option('--nodes <N>', 'members, those that send nothing included (default: the senders)')
+    .option('--through-crash', 'admit only what keeps its deadline through one crash')
+    .option(
+      '--socket-buffer <SIZE>',
+      'the smallest net.core.rmem_max of any member',
+      String(SOCKET_BUFFER_BYTES),
+    )
+    .option('--json', 'print the plan as one JSON object')
+    .option('--html <FILE>', 'also write the plan as one page, with a plot')
+    .action(plan);
+}
+
+function plan(path: string, flags: Flags): void {
+  const source = flagSource(flags);
+  const profile = readProfile(source, 'profile');
+  const socketBuffer = readKey(source, 'socketBuffer', parseSize);
+  const table = readStreamTable(path);
+  const senders = table.nodes.length;
+  if (senders > MAX_NODES) {
+    const why = `it has ${senders} senders, and a cluster has at most ${MAX_NODES} members`;
+    throw tableError(path, undefined, `${why}: give several senders one node, or split the table`);
+  }
+  const members = readKey(source, 'nodes', (value) => parseMembers(value, senders));
+  const throughCrash = flags.throughCrash === true;
+  const result = makePlan(table, profile, { members, throughCrash, socketBuffer });
+
+  const { html } = flags;
+  if (html !== undefined) {
+    if ([path, flags.profile].some((input) => isSameFile(input, html))) {
+      throw cannotWrite(html, 'it is an input of this plan; give --html another file');
+    }
+    writeOutput(html, pageOf(result, basename(path)), true);
+  }
+  // A reader that has gone must not change the verdict.
+  process.stdout.on('error', () => {});
+  if (flags.json) {
+    console.log(JSON.stringify(result));
+  } else {
+    const { details, summary } = sectionsOf(result);
+    printSections([...details, ...summary], [verdictOf(result)]);
+  }
+  if (result.streams.some(({ admitted }) => !admitted)) process.exitCode = EXIT_FAILED;
+}
+
+function parseMembers(value: unknown, senders: number): number {
+  const members = parseWholeNumber(value ?? senders, 1, MAX_NODES);
+  if (members >= senders) return members;
+  throw new BadValue(`the table has ${senders} senders, so give ${senders} or more`);
+}
+
+function parseSize(value: unknown): number {
+  const [, digits, unit = ''] = /^(\d+)\s*([km]ib)?$/i.exec(String(value).trim()) ?? [];
+  const bytes = Number(digits) * SIZE_UNITS[unit.toLowerCase()];
+  if (bytes >= SOCKET_BUFFER.least && bytes <= SOCKET_BUFFER.most) return bytes;
+  throw new BadValue(
+    `${show(value)} is not a size from 4KiB to 2048MiB: write it like 212992, 208KiB or 4MiB`,
+  );
+}
