@@ -1,3 +1,4 @@
+import { formatDuration } from '../../admission/units.js';
 import { BadValue, show } from './bad-value.js';
 
 /** A string with a unit, such as `250us`, `5ms` or `1.5s`, or a number of microseconds. */
@@ -55,6 +56,15 @@ export function parseQuantity(quantity: Quantity, value: unknown, bareNumbers: b
 /** Microseconds from what a person wrote in a file, a flag or a command, where a unit is needed. */
 export function parseDuration(value: unknown): number {
   return parseQuantity(DURATION, value, false);
+}
+
+export function parseDurationWithin(
+  value: unknown,
+  { least, most }: { readonly least: number; readonly most: number },
+): number {
+  const us = parseDuration(value);
+  if (us >= least && us <= most) return us;
+  throw new BadValue(`${show(value)} is not from ${formatDuration(least)} to ${formatDuration(most)}`);
 }
 
 /** Takes digits in a string too, which is how flags and environment variables give numbers. */

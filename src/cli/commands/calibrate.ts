@@ -1,0 +1,138 @@
+import { availableParallelism } from 'node:os';
+import type { Command } from 'commander';
+import { resolveTiming } from '../../../admission/timing.js';
+import { formatDuration } from '../../../admission/units.js';
+import { describeMachine } from '../../calibrate/conditions.js';
+import { caveatsOf, draftProfile, type Run } from '../../calibrate/draft.js';
+import { measure } from '../../calibrate/measure.js';
+import type { Measurements, Phase, Setup } from '../../calibrate/messages.js';
+import { draftSection, measurementSections } from '../../calibrate/sections.js';
+import { BadValue, show } from '../../config/bad-value.js';
+import { flagOf, OPTIONS, type OptionSpec } from '../../config/option-table.js';
+import { flagSource, resolveOptions } from '../../config/options.js';
+import { DEFAULT_PROFILE, type Profile } from '../../config/profile.js';
+import { parseDurationWithin, parseWholeNumber } from '../../config/quantities.js';
+import { readKey } from '../../config/source.js';
+import { derive } from '../../profiles/derived.js';
+import { profileText } from '../../profiles/profile-text.js';
+import { boundsSection } from '../../profiles/sections.js';
+import { checkOutput, writeOutput } from '../output-file.js';
+import { printSections } from '../print-sections.js';
+import { ProgressBar } from '../progress-bar.js';
+
+interface Flags {
+  readonly output: string;
+  readonly force?: boolean;
+  readonly peer?: string | true;
+  readonly load?: string | true;
+  readonly json?: boolean;
+  readonly [other: string]: unknown;
+}
+
+/** A node's options that change what is measured. They mean here what they mean to `run`. */
+const NODE_OPTIONS = ['transport', 'priority', 'cpu', 'vlan', 'vlanPriority', 'dscp'] as const;
+const SPAN_US = { least: 100_000, most: 86_400e6 };
+const DEFAULT_PEER_WAIT = '60s';
+const MAX_LOAD = 256;
+const MAX_MARGIN = 100;
+
+export function define(command: Command): void {
+  command
+    .option('--duration <D>', 'how long to measure', '60s')
+    .option('--load [N]', 'keep N threads busy meanwhile (without N: one per processor)')
+    .option(
+      '--peer [WAIT]',
+      `measure dc and drift with a second node that does the same (waits ${DEFAULT_PEER_WAIT})`,
+    )
+    .option('--interface <IF>', 'the network interface to the second node (default: lo)')
+    .option('--margin <X>', 'the factor between what is measured and what is written', '2')
+    .option('--profile <P>', 'gives the constants that are not measured', DEFAULT_PROFILE)
+    .option('--output <FILE>', 'the profile to write', 'calibrated.toml')
+    .option('--force', 'replace that file if it exists')
+    .option('--json', 'print the result as one JSON object');
+  for (const name of NODE_OPTIONS) {
+    const spec: OptionSpec = OPTIONS[name];
+    const help = spec.default ? `${spec.help} (default: ${spec.default})` : spec.help;
+    command.option(`${flagOf(name)} <${spec.argument}>`, help);
+  }
+  command.action(calibrate);
+}
+
+async function calibrate(flags: Flags): Promise<void> {
+  const { output, force = false } = flags;
+  const { setup, base } = readSetup(flags);
+  const margin = readKey(flagSource(flags), 'margin', parseMargin);
+  checkOutput(output, force);
+  const measurements = await measureWithProgress(setup);
+  const run: Run = { setup, machine: describeMachine(setup.interface), measurements, margin, base };
+
+  process.stdout.on('error', () => {});
+  // Shown first, so that a long run is not lost if no profile can be made of it.
+  if (!flags.json) {
+    printSections(measurementSections(measurements));
+    console.log();
+  }
+  const draft = draftProfile(run);
+  writeOutput(output, profileText(draft), force);
+  const timing = resolveTiming(draft.timing);
+  const derived = derive({ name: output, description: draft.description, timing });
+  const caveats = caveatsOf(run);
+  if (flags.json) {
+    const { machine } = run;
+    const { bounds } = derived;
+    console.log(
+      JSON.stringify({ output, timing, bounds, margin, machine, ...measurements, caveats }),
+    );
+  } else {
+    printSections(
+      [draftSection(draft), boundsSection(derived)],
+      [...caveats.map((caveat) => `Note: ${caveat}`), `Wrote ${output}.`],
+    );
+  }
+}
+
+function readSetup(flags: Flags): { setup: Setup; base: Profile } {
+  const given = [...NODE_OPTIONS, 'interface', 'profile'].map((name) => [name, flags[name]]);
+  // The id is never used, but no set of options is complete without one.
+  const options = resolveOptions(flagSource({ id: 1, ...Object.fromEntries(given) }));
+  const { transport, priority, cpu, vlan, vlanPriority, dscp, profile } = options;
+  const source = flagSource({
+    ...flags,
+    load: flags.load === true ? Math.min(MAX_LOAD, availableParallelism()) : (flags.load ?? 0),
+    peer: flags.peer === true ? DEFAULT_PEER_WAIT : flags.peer,
+  });
+  const setup: Setup = {
+    durationUs: readKey(source, 'duration', parseSpan),
+    load: readKey(source, 'load', (value) => parseWholeNumber(value, 0, MAX_LOAD)),
+    peerWaitUs: flags.peer === undefined ? undefined : readKey(source, 'peer', parseSpan),
+    interface: options.interface[0],
+    losses: profile.timing.losses,
+    ...{ transport, priority, cpu, vlan, vlanPriority, dscp },
+  };
+  return { setup, base: profile };
+}
+
+async function measureWithProgress(setup: Setup): Promise<Measurements> {
+  const steps: Record<Phase, [label: string, durationUs?: number]> = {
+    listening: ['Listening for a running cluster'],
+    costs: ['Measuring task costs'],
+    waiting: ['Waiting for the second node', setup.peerWaitUs],
+    measuring: [`Measuring for ${formatDuration(setup.durationUs)}`, setup.durationUs],
+  };
+  const bar = new ProgressBar(process.stderr);
+  try {
+    return await measure(setup, (phase) => bar.begin(...steps[phase]));
+  } finally {
+    bar.end();
+  }
+}
+
+function parseSpan(value: unknown): number {
+  return parseDurationWithin(value, SPAN_US);
+}
+
+function parseMargin(value: unknown): number {
+  const margin = /^\d+(\.\d+)?$/.test(String(value)) ? Number(value) : NaN;
+  if (margin >= 1 && margin <= MAX_MARGIN) return margin;
+  throw new BadValue(`${show(value)} is not a factor from 1 to ${MAX_MARGIN}, such as 1.5`);
+}
