@@ -1,4 +1,9 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+
+// Nodes that tests exclude must not push a developer's own flight records out.
+process.env.XDG_STATE_HOME = join(tmpdir(), `rtcast-tests-${process.getuid()}`);
 
 export default defineConfig({
   test: {

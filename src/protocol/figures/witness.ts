@@ -98,7 +98,8 @@ export class Witness {
   dropped(peer: Peer, rejectedUs: boolean, setHash: number): void {
     const { status } = peer;
     let why = status.setHash === setHash ? 'stalled' : 'disputed';
-    if (status.phase !== Phase.closing || !status.says(this.context.id, PeerFlag.included)) why = 'unanswered';
+    if (status.phase !== Phase.closing || !status.says(this.context.id, PeerFlag.included))
+      why = 'unanswered';
     if (rejectedUs) why = 'rejected';
     if (peer.gone) why = status.phase === Phase.left ? 'goodbye' : 'gone';
     this.record('drop', why, peer.id);

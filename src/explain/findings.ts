@@ -1,0 +1,87 @@
+import { type Cause, diagnose } from './causes.js';
+import { Evidence, REACH_IN_DF } from './evidence.js';
+import { findIncidents, type Incident } from './incidents.js';
+import type { Moment, Timeline } from './timeline.js';
+import { roughly } from './words.js';
+
+/** The newest are kept. */
+export const MAX_FINDINGS = 50;
+export const MAX_MOMENTS_SHOWN = 200;
+
+export interface Finding {
+  readonly node: number;
+  readonly timeUs: number;
+  readonly cause: Cause;
+  readonly sentence: string;
+}
+
+/** Findings that are close in time, with the records around them. */
+export interface Episode {
+  readonly findings: readonly Finding[];
+  readonly moments: readonly Moment[];
+  /** How many more there were. */
+  readonly omitted: number;
+}
+
+export interface Explanation {
+  readonly timeline: Timeline;
+  /** Oldest first. */
+  readonly episodes: readonly Episode[];
+  readonly notes: readonly string[];
+}
+
+/** Says why `node` left, each time that it did; without one, why any node did. */
+export function explain(timeline: Timeline, node?: number): Explanation {
+  const all = findIncidents(timeline);
+  const wanted = all.filter((incident) =>
+    node === undefined ? incident.isDoubtful !== true : incident.node === node,
+  );
+  const notes = [...timeline.notes];
+  if (wanted.length === 0)
+    notes.push(
+      `These records do not show ${node === undefined ? 'any node' : `node ${node}`} leaving.`,
+    );
+  if (wanted.length > MAX_FINDINGS)
+    notes.push(`Only the last ${MAX_FINDINGS} of ${wanted.length} departures are shown.`);
+  const reachUs = REACH_IN_DF * timeline.df;
+  const groups: { incidents: Incident[]; fromUs: number; untilUs: number }[] = [];
+  for (const incident of wanted.slice(-MAX_FINDINGS)) {
+    const [fromUs, untilUs] = [incident.timeUs - reachUs, lastSignOf(incident) + reachUs];
+    const group = groups.at(-1);
+    if (group === undefined || incident.timeUs > group.untilUs) {
+      groups.push({ incidents: [incident], fromUs, untilUs });
+    } else {
+      group.incidents.push(incident);
+      group.untilUs = Math.max(group.untilUs, untilUs);
+    }
+  }
+  const episodes = groups.map(({ incidents, fromUs, untilUs }): Episode => {
+    const moments = timeline.moments.filter(({ timeUs }) => timeUs >= fromUs && timeUs <= untilUs);
+    const findings = incidents.map((incident) => findingOf(timeline, incident));
+    const shown = mostTelling(moments, incidents);
+    return { findings, moments: shown, omitted: moments.length - shown.length };
+  });
+  return { timeline, episodes, notes };
+}
+
+function findingOf(timeline: Timeline, incident: Incident): Finding {
+  const { node, timeUs } = incident;
+  const evidence = new Evidence(timeline, incident);
+  const { cause, predicate } = diagnose(evidence);
+  const { comeback } = evidence;
+  const after = comeback ? ` It was back ${roughly(comeback.timeUs - timeUs)} later.` : '';
+  return { node, timeUs, cause, sentence: `Node ${node} ${predicate}.${after}` };
+}
+
+function lastSignOf({ timeUs, end }: Incident): number {
+  return Math.max(timeUs, end?.timeUs ?? timeUs);
+}
+
+/** In a large cluster every member tells the same story, so records about the node come first. */
+function mostTelling(moments: readonly Moment[], incidents: readonly Incident[]): Moment[] {
+  const ids = incidents.map(({ node }) => node);
+  const rank = ({ node, peer }: Moment): number =>
+    ids.includes(node) ? 0 : ids.includes(peer) ? 1 : 2;
+  const kept = new Set(moments.toSorted((a, b) => rank(a) - rank(b)).slice(0, MAX_MOMENTS_SHOWN));
+  return moments.filter((moment) => kept.has(moment));
+}
