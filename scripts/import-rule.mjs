@@ -22,7 +22,10 @@ const LAYERS = [
   },
   { holds: ['src/config/'], only: PURE },
   { holds: ['src/tables/'], only: [...PURE, 'src/config/'] },
-  { holds: ['src/api/'], only: [...PURE, 'src/runtime/', 'src/config/'] },
+  {
+    holds: ['src/api/'],
+    only: [...PURE, 'src/runtime/', 'src/config/', 'src/faults/', 'src/metrics/', 'src/flight/'],
+  },
   { holds: ['src/sim/', 'src/check/', 'src/faults/'], never: ['src/runtime/', 'src/cli/'] },
   { holds: ['src/services/'], only: ['src/index.ts'] },
   { holds: ['src/cli/'], never: [] },

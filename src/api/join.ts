@@ -5,8 +5,12 @@ import type { KeyFile } from '../config/key-file.js';
 import type { JoinOptions } from '../config/option-table.js';
 import { resolveOptions } from '../config/options.js';
 import type { Options } from '../config/options.js';
+import { loadProfile, type ProfileFields } from '../config/profile.js';
 import { programSource } from '../config/source.js';
 import { RtcastError } from '../errors.js';
+import { readFaultScript } from '../faults/read-scenario.js';
+import { FlightRecorder } from '../flight/flight-recorder.js';
+import type { MetricsServer } from '../metrics/server.js';
 import type { Settings } from '../protocol/host.js';
 import { startProtocol } from '../runtime/start.js';
 import type { RuntimeLink } from '../runtime/start.js';
@@ -16,15 +20,46 @@ import { ClusterNode } from './node.js';
 export class LiveNode extends ClusterNode {
   readonly #link: RuntimeLink;
   readonly #keyFile: string | undefined;
+  readonly #recorder: FlightRecorder;
+  #metrics: MetricsServer | undefined;
+  #released: Promise<void> | undefined;
 
   /** @internal */
   constructor(link: RuntimeLink, settings: Settings, options: Options, keys: KeyFile | undefined) {
     super(link, settings);
     this.#link = link;
     this.#keyFile = options.keyFile;
+    this.#recorder = new FlightRecorder(this, options.recordDir);
+    this.once('close', () => void this.#release());
     // Nobody listens yet.
     link.defer(() => this.#warnIfReadable(keys));
+    const { faults } = options;
+    if (faults !== undefined) link.defer(() => this.#warnOfFaults(faults));
     if (options.onExclusion === 'exit') this.once('excluded', () => void this.leave());
+  }
+
+  override async leave(): Promise<void> {
+    await super.leave();
+    await this.#release();
+  }
+
+  /** Writes the flight recorder to a new file for `rtcast explain`, and resolves with its path. */
+  saveFlightRecord(): Promise<string> {
+    return this.#recorder.save();
+  }
+
+  /** @internal The server closes with this node. */
+  serve(metrics: MetricsServer): void {
+    this.#metrics = metrics;
+    metrics.show(this);
+  }
+
+  /**
+   * Changes the timing of every member, as one ordered decision. Rejects with the code `refused` if
+   * an admitted stream would no longer fit. Nodes that start later need the new profile.
+   */
+  async setProfile(profile: string | ProfileFields): Promise<void> {
+    await this.retune(loadProfile(profile).timing);
   }
 
   /** Reads the key file again. If it is bad, this throws and the old keys stay in use. */
@@ -35,6 +70,16 @@ export class LiveNode extends ClusterNode {
     const file = readKeyFile(this.#keyFile);
     this.#link.setKeys(secretsOf(file));
     this.#warnIfReadable(file);
+  }
+
+  #release(): Promise<void> {
+    if (this.#released === undefined) this.#metrics?.close();
+    return (this.#released ??= this.#recorder.close());
+  }
+
+  #warnOfFaults(path: string): void {
+    const effect = `this node harms the frames that it receives on purpose, as ${path} says`;
+    this.warn('fault_script', `${effect}: remove the option faults outside tests`);
   }
 
   #warnIfReadable(file: KeyFile | undefined): void {
@@ -72,6 +117,24 @@ export async function startNode(
   options: Options,
   adapt = (link: RuntimeLink): RuntimeLink => link,
 ): Promise<LiveNode> {
+  if (options.metrics === undefined) return startBareNode(options, adapt);
+  // Loaded only now, so that other nodes pay nothing for prom-client.
+  const { MetricsServer } = await import('../metrics/server.js');
+  const metrics = await MetricsServer.listen(options.metrics);
+  try {
+    const node = await startBareNode(options, adapt);
+    node.serve(metrics);
+    return node;
+  } catch (error) {
+    metrics.close();
+    throw error;
+  }
+}
+
+async function startBareNode(
+  options: Options,
+  adapt: (link: RuntimeLink) => RuntimeLink,
+): Promise<LiveNode> {
   const keys = options.keyFile === undefined ? undefined : readKeyFile(options.keyFile);
   const settings: Settings = {
     id: options.id,
@@ -80,11 +143,13 @@ export async function startNode(
     voters: options.voters ?? [],
     networks: options.interface,
     blockedLimitUs: options.blockedLimit,
+    keepShareUs: options.keepShare,
     bootId: randomInt(2 ** 32),
   };
   const { transport, priority, cpu, strict, waitForInterface, vlan, vlanPriority, dscp } = options;
   const link = await startProtocol(settings, {
     keys: secretsOf(keys),
+    faults: options.faults ? { script: readFaultScript(options.faults, settings) } : undefined,
     ...{ transport, priority, cpu, strict, waitForInterface, vlan, vlanPriority, dscp },
   });
   return new LiveNode(adapt(link), settings, options, keys);

@@ -1,7 +1,9 @@
 import { isAbsolute, join } from 'node:path';
+import { formatDuration } from '../../admission/units.js';
 import { MAX_CLUSTER_NAME_BYTES, MAX_NETWORKS, MAX_NODE_ID } from '../wire/limits.js';
 import { MAX_NODES, MAX_VOTERS } from '../wire/limits.js';
 import { BadValue, show } from './bad-value.js';
+import { parseListenAddress } from './listen-address.js';
 import { DEFAULT_PROFILE, readProfile } from './profile.js';
 import type { ProfileFields } from './profile.js';
 import { DURATION, parseQuantity, parseWholeNumber } from './quantities.js';
@@ -41,6 +43,8 @@ export interface JoinOptions {
   readonly waitForInterface?: boolean;
   /** How long the application may leave its delivery queue full. Default `10s`. */
   readonly blockedLimit?: Duration;
+  /** How long the streams of a node that has gone keep their share, for its return. Default `10s`. */
+  readonly keepShare?: Duration;
   /** Whether an excluded node joins again (the default) or stops. */
   readonly onExclusion?: 'rejoin' | 'exit';
   /** The VLAN id of raw Ethernet frames. */
@@ -49,6 +53,12 @@ export interface JoinOptions {
   readonly vlanPriority?: number;
   /** The DSCP of UDP datagrams. */
   readonly dscp?: number;
+  /** `HOST:PORT` to serve `/metrics`, `/status`, `/healthz` and `/readyz` on. */
+  readonly metrics?: string;
+  /** Where flight records are written. Default: the service's or the user's state directory. */
+  readonly recordDir?: string;
+  /** For tests: a scenario file, whose frame rules act on what this node receives. */
+  readonly faults?: string;
 }
 
 export interface OptionSpec {
@@ -64,7 +74,6 @@ export interface OptionSpec {
 
 const MAX_CPU = 1023;
 const MAX_INTERFACE_NAME_BYTES = 15;
-const BLOCKED_LIMIT_US = { least: 1000, most: 3600e6 };
 
 /** The one list of options: `join()`, the configuration file and the flags are made from it. */
 export const OPTIONS = {
@@ -122,7 +131,13 @@ export const OPTIONS = {
     argument: 'D',
     help: 'leave when messages have gone unread for this long',
     default: '10s',
-    parse: parseBlockedLimit,
+    parse: duration(1000, 3600e6),
+  },
+  keepShare: {
+    argument: 'D',
+    help: "keep the share of a crashed node's streams for this long",
+    default: '10s',
+    parse: duration(0, 86_400e6),
   },
   onExclusion: {
     argument: 'WHAT',
@@ -133,6 +148,17 @@ export const OPTIONS = {
   vlan: { argument: 'N', help: 'VLAN id, for ethernet', parse: whole(0, 4094) },
   vlanPriority: { argument: 'N', help: 'VLAN priority, 0 to 7, for ethernet', parse: whole(0, 7) },
   dscp: { argument: 'N', help: 'DSCP, 0 to 63, for udp', parse: whole(0, 63) },
+  metrics: {
+    argument: 'HOST:PORT',
+    help: 'serve /metrics, /status, /healthz and /readyz here',
+    parse: parseListenAddress,
+  },
+  recordDir: {
+    argument: 'DIR',
+    help: 'write flight records here, not in the state directory',
+    parse: parsePath,
+  },
+  faults: { argument: 'FILE', help: "for tests: apply a scenario's frame rules", parse: parsePath },
 } satisfies Record<Exclude<keyof JoinOptions, 'signal'>, OptionSpec>;
 
 export function flagOf(option: string): string {
@@ -206,9 +232,12 @@ function parseInterfaces(value: unknown): string[] {
   return names;
 }
 
-function parseBlockedLimit(value: unknown, { bareNumbers }: Source): number {
-  const us = parseQuantity(DURATION, value, bareNumbers);
-  if (us >= BLOCKED_LIMIT_US.least && us <= BLOCKED_LIMIT_US.most) return us;
-  const hint = typeof value === 'number' ? ' (a number counts microseconds)' : '';
-  throw new BadValue(`${show(value)} is not from 1ms to 3600s${hint}`);
+function duration(leastUs: number, mostUs: number): (value: unknown, source: Source) => number {
+  return (value, { bareNumbers }) => {
+    const us = parseQuantity(DURATION, value, bareNumbers);
+    if (us >= leastUs && us <= mostUs) return us;
+    const range = `from ${formatDuration(leastUs)} to ${formatDuration(mostUs)}`;
+    const hint = typeof value === 'number' ? ' (a number counts microseconds)' : '';
+    throw new BadValue(`${show(value)} is not ${range}${hint}`);
+  };
 }

@@ -1,0 +1,228 @@
+# promtool test rules rtcast.rules.test.yml
+# Each case lists all the alerts that fire, so one that should stay quiet fails it too.
+rule_files: [rtcast.rules.yml]
+evaluation_interval: 1m
+tests:
+  - name: a cluster within its margins raises nothing
+    interval: 1m
+    input_series:
+      - series: rtcast_task_lateness_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_clock_error_seconds{node="1"}
+        values: 7x3
+      - series: rtcast_clock_error_limit_seconds{node="1"}
+        values: 10x3
+      - series: rtcast_peer_frames_received_total{node="1",peer="2",network="eth0"}
+        values: 0+10000x3
+      - series: rtcast_peer_frames_lost_total{node="1",peer="2",network="eth0"}
+        values: 0+5x3
+      - series: rtcast_kernel_drops_total{node="1"}
+        values: 4x3
+      - series: rtcast_networks{node="1"}
+        values: 2x3
+      - series: rtcast_networks_up{node="1"}
+        values: 2x3
+      - series: rtcast_queue_capacity_bytes{node="1",queue="delivery"}
+        values: 100x3
+      - series: rtcast_queue_used_bytes{node="1",queue="delivery"}
+        values: 20x3
+      - series: rtcast_realtime{node="1"}
+        values: 1x3
+      - series: rtcast_policed_messages_total{node="1"}
+        values: 0x3
+      - series: rtcast_frames_rejected_total{node="1",reason="cluster"}
+        values: 0+9x3
+      - series: rtcast_view_changes_total{node="1",reason="leave"}
+        values: 0 0 1 1
+      - series: rtcast_exclusions_total{node="1",reason="clock_changed"}
+        values: 0 0 1 1
+      - series: rtcast_view_members{node="1"}
+        values: 3 3 3 0
+      - series: rtcast_view_primary{node="1"}
+        values: 1 1 1 0
+      - series: rtcast_start_time_seconds{node="1",job="cell",instance="a"}
+        values: 9x3
+      - series: up{job="cell",instance="a"}
+        values: 1x3
+      - series: up{job="other",instance="b"}
+        values: 0x3
+    promql_expr_test:
+      - expr: count by (alertname, severity, node) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples: []
+
+  - name: warnings come while every limit still holds
+    interval: 1m
+    input_series:
+      - series: rtcast_task_lateness_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="1"}
+        values: 0 100 200 300
+      - series: rtcast_clock_error_seconds{node="1"}
+        values: 8x3
+      - series: rtcast_clock_error_limit_seconds{node="1"}
+        values: 10x3
+      - series: rtcast_peer_frames_received_total{node="1",peer="2",network="eth0"}
+        values: 0+10000x3
+      - series: rtcast_peer_frames_lost_total{node="1",peer="2",network="eth0"}
+        values: 0+20x3
+      - series: rtcast_kernel_drops_total{node="1"}
+        values: 4 4 5 5
+      - series: rtcast_networks{node="1"}
+        values: 2x3
+      - series: rtcast_networks_up{node="1"}
+        values: 1x3
+      - series: rtcast_queue_capacity_bytes{node="1",queue="delivery"}
+        values: 100x3
+      - series: rtcast_queue_used_bytes{node="1",queue="delivery"}
+        values: 30x3
+      - series: rtcast_realtime{node="1"}
+        values: 0x3
+      - series: rtcast_policed_messages_total{node="1"}
+        values: 0 0 1 1
+      - series: rtcast_frames_rejected_total{node="1",reason="key"}
+        values: 0+9x3
+    promql_expr_test:
+      - expr: count by (alertname, severity, node) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples:
+          - labels: '{alertname="RtcastLatenessNearLimit",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastCarryOverNearLimit",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastStreamLatencyNearDeadline",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastClockErrorNearLimit",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastFrameLoss",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastKernelDrops",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastNetworkDown",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastDeliveryQueueFilling",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastNoRealtimePriority",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastStreamPoliced",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastMisconfiguredPeer",severity="warning",node="1"}'
+            value: 1
+
+  - name: one sample beyond a limit is critical
+    interval: 1m
+    input_series:
+      - series: rtcast_task_lateness_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 199 299
+      - series: rtcast_task_lateness_ratio_bucket{node="1",le="1"}
+        values: 0 100 199 299
+      - series: rtcast_carry_over_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 199 299
+      - series: rtcast_carry_over_ratio_bucket{node="1",le="1"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_count{node="1"}
+        values: 0 100 200 300
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.5"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="0.75"}
+        values: 0 100 199 299
+      - series: rtcast_stream_latency_ratio_bucket{node="1",le="1"}
+        values: 0 100 199 299
+    promql_expr_test:
+      - expr: count by (alertname, severity, node) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples:
+          - labels: '{alertname="RtcastLatenessNearLimit",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastCarryOverNearLimit",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastStreamLatencyNearDeadline",severity="warning",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastLatenessOverLimit",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastCarryOverOverLimit",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastStreamDeadlineMissed",severity="critical",node="1"}'
+            value: 1
+
+  - name: lost members and absent nodes are critical
+    interval: 1m
+    input_series:
+      - series: rtcast_view_changes_total{node="1",reason="failure"}
+        values: 0 0 1 1
+      - series: rtcast_exclusions_total{node="1",reason="deadline_missed"}
+        values: 0 0 1 1
+      - series: rtcast_view_members{node="1"}
+        values: 3 3 0 0
+      - series: rtcast_view_primary{node="1"}
+        values: 1 1 0 0
+      - series: rtcast_start_time_seconds{node="1",job="cell",instance="a"}
+        values: 9 9 stale
+      - series: up{job="cell",instance="a"}
+        values: 1 1 0 0
+      - series: up{job="other",instance="b"}
+        values: 0x3
+    promql_expr_test:
+      - expr: count by (alertname, severity, node) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples:
+          - labels: '{alertname="RtcastMemberLost",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastExcluded",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastNotMember",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastNotPrimary",severity="critical",node="1"}'
+            value: 1
+          - labels: '{alertname="RtcastNodeDown",severity="critical",node="1"}'
+            value: 1

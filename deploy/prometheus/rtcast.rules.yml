@@ -1,0 +1,162 @@
+# Alerts for rtcast. They hold no job name and no duration of a profile, so they fit any cluster.
+# Prometheus 3 stores the bucket edge 1 as 1.0, so that edge is matched in both forms.
+groups:
+  # The promises still hold, with little to spare.
+  - name: rtcast-margins
+    rules:
+      - alert: RtcastLatenessNearLimit
+        expr: |
+          increase(rtcast_task_lateness_ratio_count[5m])
+          > ignoring (le) increase(rtcast_task_lateness_ratio_bucket{le="0.5"}[5m])
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} used over half of du.'
+          description: 'Run rtcast doctor there, or raise du.'
+
+      - alert: RtcastCarryOverNearLimit
+        expr: |
+          increase(rtcast_carry_over_ratio_count[5m])
+          > ignoring (le) increase(rtcast_carry_over_ratio_bucket{le="0.5"}[5m])
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} saw a heartbeat use over half of dc.'
+          description: 'Find what delays frames, or raise dc.'
+
+      - alert: RtcastStreamLatencyNearDeadline
+        expr: |
+          increase(rtcast_stream_latency_ratio_count[5m])
+          > ignoring (le) increase(rtcast_stream_latency_ratio_bucket{le="0.75"}[5m])
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} got a message after three quarters of its deadline.'
+          description: 'Admit less, or lengthen the deadline.'
+
+      - alert: RtcastClockErrorNearLimit
+        expr: rtcast_clock_error_seconds > 0.75 * rtcast_clock_error_limit_seconds
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} is near the clock error that the skew bound allows.'
+          description: 'Find what delays frames, or raise dc.'
+
+      - alert: RtcastFrameLoss
+        expr: |
+          rate(rtcast_peer_frames_lost_total[5m])
+          > 0.001 * rate(rtcast_peer_frames_received_total[5m])
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} loses frames from node {{ $labels.peer }} on {{ $labels.network }}.'
+          description: 'Check the cables and switch ports of both.'
+
+      - alert: RtcastKernelDrops
+        expr: increase(rtcast_kernel_drops_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} overran a socket buffer.'
+          description: 'Raise net.core.rmem_max, or find the flood.'
+
+      - alert: RtcastNetworkDown
+        expr: rtcast_networks_up < rtcast_networks
+        for: 30s
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} has an interface that is down.'
+          description: 'Check its cables.'
+
+      - alert: RtcastDeliveryQueueFilling
+        expr: rtcast_queue_used_bytes{queue="delivery"} > 0.25 * rtcast_queue_capacity_bytes
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} reads its messages too slowly.'
+          description: 'Keep its event loop free.'
+
+      - alert: RtcastNoRealtimePriority
+        expr: rtcast_realtime == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} runs without real-time priority.'
+          description: 'Run rtcast doctor there.'
+
+      - alert: RtcastStreamPoliced
+        expr: increase(rtcast_policed_messages_total[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} sends more than a stream declared.'
+          description: 'Send less, or open the stream with a shorter period.'
+
+      - alert: RtcastMisconfiguredPeer
+        expr: increase(rtcast_frames_rejected_total{reason=~"version|key|settings"}[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: 'Node {{ $labels.node }} hears a node that differs in its {{ $labels.reason }}.'
+          description: 'Its log names the sender.'
+
+  # A limit of the profile was broken, or a member is gone.
+  - name: rtcast-faults
+    rules:
+      - alert: RtcastLatenessOverLimit
+        expr: |
+          increase(rtcast_task_lateness_ratio_count[5m])
+          > ignoring (le) increase(rtcast_task_lateness_ratio_bucket{le=~"1|1.0"}[5m])
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} ran later than du allows.'
+          description: 'No bound holds meanwhile. Run rtcast doctor there, or raise du.'
+
+      - alert: RtcastCarryOverOverLimit
+        expr: |
+          increase(rtcast_carry_over_ratio_count[5m])
+          > ignoring (le) increase(rtcast_carry_over_ratio_bucket{le=~"1|1.0"}[5m])
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} saw a heartbeat take longer than dc allows.'
+          description: 'No bound holds meanwhile. Find what delays frames, or raise dc.'
+
+      - alert: RtcastStreamDeadlineMissed
+        expr: |
+          increase(rtcast_stream_latency_ratio_count[5m])
+          > ignoring (le) increase(rtcast_stream_latency_ratio_bucket{le=~"1|1.0"}[5m])
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} got a message after its deadline.'
+          description: 'Look for a view change or a broken limit at the same time.'
+
+      - alert: RtcastMemberLost
+        expr: increase(rtcast_view_changes_total{reason=~"failure|dispute"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} lost a member.'
+          description: 'Send each node SIGUSR2, and run rtcast explain on the records.'
+
+      - alert: RtcastExcluded
+        expr: increase(rtcast_exclusions_total{reason!="clock_changed"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} excluded itself ({{ $labels.reason }}).'
+          description: 'Run rtcast explain on its flight record.'
+
+      - alert: RtcastNotMember
+        expr: rtcast_view_members == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} is in no view.'
+          description: 'Its log says what keeps it out.'
+
+      - alert: RtcastNotPrimary
+        expr: rtcast_view_primary == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} has no majority of the voters in its view.'
+          description: 'Restore the missing voters, or the network to them.'
+
+      - alert: RtcastNodeDown
+        expr: last_over_time(rtcast_start_time_seconds[1d]) and on (job, instance) up == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: 'Node {{ $labels.node }} does not answer scrapes.'
+          description: 'It is down, or its event loop is blocked.'

@@ -1,0 +1,94 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { join } from '../../dist/src/index.js';
+import { scratch } from '../config/scratch.js';
+import { deployed, requireTool } from '../metrics/tools.js';
+import { newCluster, run } from './cli/command.js';
+import { freeAddresses } from './cli/ports.js';
+import { until } from './support/wait.js';
+
+const PATIENCE_MS = 40_000;
+
+/** Returns a function that runs a query, once the server answers. */
+async function startPrometheus(address, targets) {
+  const config = {
+    global: { scrape_interval: '500ms', evaluation_interval: '500ms' },
+    rule_files: [deployed('prometheus/rtcast.rules.yml')],
+    scrape_configs: [{ job_name: 'cell', static_configs: [{ targets }] }],
+  };
+  const path = scratch({ 'config.yml': JSON.stringify(config) });
+  const flags = [
+    `--config.file=${path('config.yml')}`,
+    `--storage.tsdb.path=${path('data')}`,
+    `--web.listen-address=${address}`,
+  ];
+  const server = spawn('prometheus', flags);
+  const closed = once(server, 'close');
+  onTestFinished(async () => {
+    server.kill('SIGKILL');
+    await closed;
+  });
+  let log = '';
+  server.stderr.on('data', (text) => (log += text));
+  await until(
+    () => `Prometheus is ready:\n${log}`,
+    () => log.includes('Server is ready'),
+    PATIENCE_MS,
+  );
+  return async (query) => {
+    const response = await fetch(
+      `http://${address}/api/v1/query?${new URLSearchParams({ query })}`,
+    );
+    const answer = await response.json();
+    expect(answer, query).toMatchObject({ status: 'success' });
+    return answer.data.result;
+  };
+}
+
+function dashboardQueries(cluster) {
+  const { panels, templating } = JSON.parse(readFileSync(deployed('grafana/rtcast.json'), 'utf8'));
+  return [
+    ...panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr)),
+    ...templating.list
+      .filter(({ type }) => type === 'query')
+      .map(({ query }) => query.replace(/^label_values\((.*), (\w+)\)$/, 'count by ($2) ($1)')),
+  ].map((query) =>
+    query
+      .replaceAll('$cluster', cluster)
+      .replaceAll('$node', '.*')
+      .replaceAll('$__rate_interval', '1m'),
+  );
+}
+
+test('Prometheus raises the alert for a killed node, and fills the dashboard', async ({ skip }) => {
+  requireTool('prometheus', skip);
+  const cluster = newCluster();
+  const [own, ...targets] = await freeAddresses(4);
+  const query = await startPrometheus(own, targets);
+  const sees = (expr) => until(expr, async () => (await query(expr))[0], PATIENCE_MS);
+
+  const [, victim] = [2, 3].map((id) =>
+    run(cluster, id, '--voters', '1,2,3', '--metrics', targets[id - 1]),
+  );
+  const ids = [1, 2, 3];
+  const node = await join({ id: 1, cluster, voters: ids, waitFor: ids, metrics: targets[0] });
+  onTestFinished(() => node.leave());
+  const stream = await node.openStream({ name: 's', bytes: 8, period: '50ms', deadline: '1s' });
+  const timer = setInterval(() => stream.send('tick'), 100);
+  onTestFinished(() => clearInterval(timer));
+
+  await sees('count(rtcast_view_members == 3) == 3');
+  expect(await query('ALERTS{alertname=~"RtcastMemberLost|RtcastNodeDown"}')).toEqual([]);
+  victim.child.kill('SIGKILL');
+  await sees('count(ALERTS{alertname="RtcastMemberLost",alertstate="firing"}) == 2');
+  await sees('ALERTS{alertname="RtcastNodeDown",node="3"}');
+
+  const queries = dashboardQueries(cluster);
+  expect(queries.length).toBeGreaterThan(20);
+  for (const each of queries) {
+    const values = (await query(each)).map(({ value }) => Number(value[1]));
+    expect(values.some(Number.isFinite), each).toBe(true);
+  }
+});
