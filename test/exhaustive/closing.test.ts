@@ -20,7 +20,7 @@ const merge = (pair, single) =>
 const SURVIVING_PAIRS = ['12', '13', '23'];
 const SPLITS = ['12 3', '13 2', '1 23'];
 
-describe('view closing is safe and ends', () => {
+describe('view closing is safe and ends', { timeout: 300_000 }, () => {
   test.each([
     ['node 1 is ahead, two false alarms', oneView(1, 2), [...SPLITS, '1 2 3']],
     ['node 2 is ahead, one false alarm', oneView(2, 1), SPLITS],

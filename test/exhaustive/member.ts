@@ -155,6 +155,8 @@ export class Member {
     });
     for (const [peer, attempt] of plan.attempts) peer.settledAttempt = attempt;
     this.view = { id: plan.id, ids, peers: new Set(plan.attempts.keys()) };
+    own.ballot = plan.id;
+    own.digest = plan.digest;
     this.closing = undefined;
     this.isOverdue = false;
     this.held = this.stable = 0;
