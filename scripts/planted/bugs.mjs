@@ -1,0 +1,161 @@
+// Mistakes that a protocol like this one invites. Each replaces one piece of the compiled code.
+const bug = (kind, name, file, right, wrong) => ({
+  kind,
+  name,
+  file: `src/${file}.js`,
+  right,
+  wrong,
+});
+const safety = (...fields) => bug('safety', ...fields);
+const timing = (...fields) => bug('timing', ...fields);
+const progress = (...fields) => bug('progress', ...fields);
+
+const CLOSING = 'protocol/membership/closing';
+const PLAN = 'protocol/membership/plan';
+const ROLL_CALL = 'protocol/membership/roll-call';
+
+export const BUGS = [
+  safety(
+    'installs without waiting for votes',
+    CLOSING,
+    'this.members.every((peer) => this.hasVoted(peer)) ? this.vote : undefined',
+    'this.vote',
+  ),
+  safety('votes before it holds the cut', CLOSING, 'this.ports.held() < plan.cut', 'false'),
+  safety('forgets what its vote promised', CLOSING, 'own.marks.promised = this.highestCut;', ''),
+  safety('cuts at the least promise', PLAN, 'cut: Math.max(', 'cut: Math.min('),
+  safety(
+    'names a view by its proposer alone',
+    PLAN,
+    'proposer.incarnation, proposer.status.attempt)',
+    '0, proposals.length)',
+  ),
+  safety(
+    'places the transition by its own knowledge',
+    'protocol/delivery',
+    'deliver(plan.cut, plan.stable)',
+    'deliver(plan.cut, ring.order.stable)',
+  ),
+  safety(
+    'goes on delivering while the view closes',
+    'protocol/ring/ring',
+    'this.isFrozen || !this.deliver()',
+    '!this.deliver()',
+  ),
+  safety(
+    'delivers safe messages on receipt',
+    'protocol/ring/order',
+    'head.has(DataFlag.safe) && sequence > stable',
+    'false',
+  ),
+  safety(
+    'takes frames of another view',
+    'protocol/incarnation',
+    'membership.isCurrent(sender, head.view)',
+    'membership.isCurrent(sender, head.view) || true',
+  ),
+  safety(
+    'skips the checksum',
+    'protocol/gate',
+    'bytes.u32(at + header.length) !== hashBytes(bytes, at, header.length)',
+    'false',
+  ),
+  safety(
+    'resumes a long message in the next view',
+    'protocol/ring/ring',
+    'parts.bestEffort.restart();',
+    '',
+  ),
+  safety(
+    'sends what it rejected before an exclusion',
+    'protocol/ring/best-effort',
+    'SendRecord.life) < this.life',
+    'SendRecord.life) < 0',
+  ),
+  safety(
+    'calls a transmitted message NOT_SENT',
+    'api/sender',
+    'count < transmitted ? unknown : unsent',
+    'unsent',
+  ),
+  safety(
+    'takes half of the voters for a majority',
+    'protocol/membership/side',
+    '.length > voters.length',
+    '.length >= voters.length',
+  ),
+  safety('steps cluster time backwards', 'protocol/time-keeper', 'clock.steer(', 'clock.reset('),
+
+  timing('sends no copies', 'protocol/context', 'timing.losses + 1', '1'),
+  timing(
+    'gives a peer up a hop late',
+    ROLL_CALL,
+    '+ dn - driftMargin(this.context.timing)',
+    '+ 2 * dn',
+  ),
+  timing(
+    'allows a heartbeat no time in transit',
+    ROLL_CALL,
+    '+ dn - driftMargin(this.context.timing)',
+    '',
+  ),
+  timing(
+    'makes no repairs while a view closes',
+    'protocol/ring/ring',
+    'this.repair.serveUrgent();',
+    '',
+  ),
+  timing(
+    'never reads the clock again',
+    'protocol/time-keeper',
+    'if (!this.readings.offer(reading))',
+    'if (!isFirst || !this.readings.offer(reading))',
+  ),
+  timing(
+    'founds a cluster without listening',
+    'protocol/membership/starter',
+    'nowUs + timing.dh + timing.dn',
+    'nowUs',
+  ),
+
+  progress(
+    'keeps 32 bits of a counter',
+    'wire/bytes',
+    'this.setU32(at + 4, value / 2 ** 32)',
+    'this.setU32(at + 4, 0)',
+  ),
+  progress('never asks for the turn', 'protocol/ring/ring', 'this.wish() | (isUrgent', '(isUrgent'),
+  progress(
+    'misses a lost last frame',
+    'protocol/ring/ring',
+    'Math.min(marks.held, order.held + order.log.capacity)',
+    '0',
+  ),
+  progress(
+    'lets views of one size wait for each other',
+    'protocol/membership/growth',
+    'size - otherSize || otherLead - lead',
+    'size - otherSize || 1',
+  ),
+  progress(
+    'misses that a member has moved on',
+    'protocol/membership/triggers',
+    'peer.isProposing || peer.hasMovedOnFrom(view.id)',
+    'peer.isProposing',
+  ),
+  progress(
+    'waits for ever for a stalled vote',
+    CLOSING,
+    'this.context.nowUs + this.context.bounds.df',
+    'Infinity',
+  ),
+];
+
+/** Returns `code` with the bug in it. The right code must be there once, however it is wrapped. */
+export function plant(code, { name, file, right, wrong }) {
+  const words = right.split(/\s+/).map((word) => word.replace(/[^\w]/g, '\\$&'));
+  const pattern = new RegExp(words.join('\\s+'), 'g');
+  const count = code.match(pattern)?.length ?? 0;
+  if (count !== 1) throw new Error(`"${name}": ${file} holds "${right}" ${count} times, not once`);
+  return code.replace(pattern, () => wrong);
+}
