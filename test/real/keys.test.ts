@@ -51,7 +51,7 @@ describe.concurrent('a cluster with a key', () => {
       await tap.play(recording);
       await cluster.deliverFor(2 * cluster.bounds.df);
       expect(changes()).toEqual([]);
-      expect(cluster.running.map(({ id }) => id)).toEqual([1, 2]);
+      expect(cluster.running.map(({ id }) => id).sort()).toEqual([1, 2]);
     };
     await expectNoEffect();
     await Promise.all([a.kill(), b.kill()]);

@@ -19,6 +19,8 @@ export const TRANSPORTS = ['ethernet', 'udp'] as const;
 
 const TRAFFIC_PERIOD_MS = 25;
 const SAFE_EVERY = 5;
+/** Loading runs at ordinary priority and has no bound, so a busy machine can stretch it. */
+const LOADING_MS = 60_000;
 
 export interface NodeOptions {
   transport?: (typeof TRANSPORTS)[number];
@@ -81,6 +83,7 @@ export class Cluster {
     ];
     const node = new NodeProcess(id, host, host.namespace.spawn(command, rest.env));
     this.processes.push(node);
+    await until(`node ${id} starts or refuses`, () => node.log[0] ?? !node.running, LOADING_MS);
     return node;
   }
 
