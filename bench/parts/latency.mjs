@@ -1,0 +1,35 @@
+// A metronome outside the nodes tells each sender to send 64 bytes at 1 kHz; several senders are
+// evenly staggered. The application reads the monotonic clock, sends, and each other application
+// reads it again on delivery: every such delivery after the warm-up is one sample. Applications
+// have ordinary priority and protocols real-time priority. Timeouts are each contender's defaults.
+import { corosync } from '../contenders/corosync.mjs';
+import { floor } from '../contenders/floor.mjs';
+import { rtcast } from '../contenders/rtcast.mjs';
+import { latencyAt1kHz } from '../methods/latency.mjs';
+import { pick, ratioTo, row } from '../support/rows.mjs';
+
+const LOWER = ratioTo('corosync', '<', 1);
+
+const CASES = [
+  { name: '3 nodes, one sender', nodes: 3, senders: 1, toFloor: ratioTo('floor', '<=', 1.5) },
+  { name: '8 nodes, one sender', nodes: 8, senders: 1, toFloor: ratioTo('floor') },
+  { name: '3 nodes, all sending', nodes: 3, senders: 3, toFloor: ratioTo('floor') },
+];
+
+export const title = '64 bytes at 1 kHz, from one application to the others';
+
+export async function measure(bench) {
+  const rows = [];
+  for (const { name, nodes, senders, toFloor } of CASES) {
+    const results = {};
+    for (const [key, contender] of Object.entries({ rtcast, corosync, floor })) {
+      results[key] = await bench.measure(contender(bench), nodes, latencyAt1kHz, senders);
+    }
+    rows.push(
+      row(`${name}, p50`, 'µs', pick(results, 'p50'), LOWER, toFloor),
+      row(`${name}, p99`, 'µs', pick(results, 'p99'), LOWER),
+    );
+  }
+  bench.note('Corosync runs on udp, its faster transport. The floor does not order messages.');
+  return rows;
+}

@@ -1,0 +1,20 @@
+/** How long each phase lasts, in milliseconds, and how often trials are repeated. */
+export const FULL = {
+  latency: { warmUpMs: 2000, measureMs: 3000 },
+  throughput: { warmUpMs: 700, measureMs: 2000 },
+  idle: { warmUpMs: 2000, measureMs: 4000 },
+  detection: { settleMs: 1000, quietMs: 20_000, trials: 9 },
+  startup: { trials: 3 },
+  skew: { warmUpMs: 2000, measureMs: 20_000 },
+  gc: { minutes: 10, roundMs: 10_000 },
+};
+
+export const QUICK = {
+  latency: { warmUpMs: 300, measureMs: 500 },
+  throughput: { warmUpMs: 200, measureMs: 400 },
+  idle: { warmUpMs: 300, measureMs: 700 },
+  detection: { settleMs: 300, quietMs: 1000, trials: 3 },
+  startup: { trials: 1 },
+  skew: { warmUpMs: 500, measureMs: 1000 },
+  gc: { minutes: 0.05, roundMs: 750 },
+};
