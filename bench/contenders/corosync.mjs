@@ -25,25 +25,28 @@ export const WIDE_WINDOW = { window_size: 170, max_messages: 56 };
 
 /**
  * A daemon and a C client on each host. Undefined where Corosync is missing.
- * @param transport `udp` is the faster. Only `knet`, the default, can authenticate.
- * @param totem Further keys of the `totem` section.
+ * @param variant.transport `udp` is the faster. Only `knet`, the default, can authenticate.
+ * @param variant.blackbox Keeps its log in memory, as by default. That costs time and space.
+ * @param variant.totem Further keys of the `totem` section.
  */
-export function corosync({ programs, scratch }, { transport = 'udp', keyed, totem = {} } = {}) {
+export function corosync({ programs, scratch }, variant = {}) {
   if (programs.corosync === undefined) return undefined;
+  const { transport = 'udp', keyed, blackbox, totem = {} } = variant;
   const settings = Object.entries(totem).map((entry) => entry.join(' '));
+  const words = [transport, keyed && 'keyed', blackbox && 'black box', ...settings];
   const keyfile = join(scratch, 'corosync.key');
   if (keyed) writeFileSync(keyfile, randomBytes(KEY_BYTES), { mode: 0o600 });
   // Like rtcast's key: HMAC-SHA-256, and no encryption.
   const crypto = keyed ? { crypto_hash: 'sha256', crypto_cipher: 'none', keyfile } : {};
   return {
-    label: `Corosync (${[transport, keyed && 'keyed', ...settings].filter(Boolean).join(', ')})`,
+    label: `Corosync (${words.filter(Boolean).join(', ')})`,
     async prepare({ namespace }) {
       const mounts = PRIVATE_DIRECTORIES.map((path) => `mount -n -t tmpfs tmpfs ${path}`);
       await namespace.run(['sh', '-ec', mounts.join('\n')]);
     },
     start(host, hosts) {
       const file = join(scratch, `corosync-${host.number}.conf`);
-      writeFileSync(file, configuration(hosts, { transport, ...crypto, ...totem }));
+      writeFileSync(file, configuration(hosts, { transport, ...crypto, ...totem }, blackbox));
       return {
         daemon: host.namespace.spawn(['corosync', '-f', '-c', file]),
         application: host.namespace.spawn([programs.corosync.client, `${host.number}`]),
@@ -52,14 +55,19 @@ export function corosync({ programs, scratch }, { transport = 'udp', keyed, tote
   };
 }
 
-function configuration(hosts, totem) {
+function configuration(hosts, totem, blackbox) {
   const nodes = hosts.map((host) =>
     section('node', { nodeid: host.number, name: `n${host.number}`, ring0_addr: host.address() }),
   );
   return [
     section('totem', { version: 2, cluster_name: 'bench', ip_version: 'ipv4', ...totem }),
     `nodelist {\n${nodes.join('')}}\n`,
-    section('logging', { to_stderr: 'yes', to_syslog: 'no', to_logfile: 'no', blackbox: 'off' }),
+    section('logging', {
+      to_stderr: 'yes',
+      to_syslog: 'no',
+      to_logfile: 'no',
+      blackbox: blackbox ? 'on' : 'off',
+    }),
     // Left to itself, the daemon may rearrange the machine's control groups to get its priority.
     section('system', { move_to_root_cgroup: 'no', allow_knet_handle_fallback: 'yes' }),
     section('resources', { watchdog_device: 'off' }),

@@ -19,12 +19,10 @@ const CASES = [
 export const title = '64 bytes at 1 kHz, from one application to the others';
 
 export async function measure(bench) {
+  const contenders = { rtcast: rtcast(bench), corosync: corosync(bench), floor: floor(bench) };
   const rows = [];
   for (const { name, nodes, senders, toFloor } of CASES) {
-    const results = {};
-    for (const [key, contender] of Object.entries({ rtcast, corosync, floor })) {
-      results[key] = await bench.measure(contender(bench), nodes, latencyAt1kHz, senders);
-    }
+    const results = await bench.compare(contenders, nodes, latencyAt1kHz, senders);
     rows.push(
       row(`${name}, p50`, 'µs', pick(results, 'p50'), LOWER, toFloor),
       row(`${name}, p99`, 'µs', pick(results, 'p99'), LOWER),

@@ -32,6 +32,19 @@ export class Bench {
     if (!this.#part.notes.includes(text)) this.#part.notes.push(text);
   }
 
+  noteSettings(contenders) {
+    for (const contender of Object.values(contenders)) if (contender) this.note(contender.label);
+  }
+
+  /** Measures the contenders one after another. The results have the same keys. */
+  async compare(contenders, ...measurement) {
+    const results = {};
+    for (const [name, contender] of Object.entries(contenders)) {
+      results[name] = await this.measure(contender, ...measurement);
+    }
+    return results;
+  }
+
   /** Resolves with undefined if `task` fails, so that the other figures still get measured. */
   async attempt(what, task) {
     try {

@@ -5,6 +5,8 @@ export const FULL = {
   idle: { warmUpMs: 2000, measureMs: 4000 },
   detection: { settleMs: 1000, quietMs: 20_000, trials: 9 },
   startup: { trials: 3 },
+  growth: { warmUpMs: 10_000, measureMs: 10_000 },
+  simulation: { messages: 50, trials: 3, limitMs: 600_000 },
   skew: { warmUpMs: 2000, measureMs: 20_000 },
   gc: { minutes: 10, roundMs: 10_000 },
 };
@@ -15,6 +17,8 @@ export const QUICK = {
   idle: { warmUpMs: 300, measureMs: 700 },
   detection: { settleMs: 300, quietMs: 1000, trials: 3 },
   startup: { trials: 1 },
+  growth: { warmUpMs: 300, measureMs: 500 },
+  simulation: { messages: 10, trials: 3, limitMs: 60_000 },
   skew: { warmUpMs: 500, measureMs: 1000 },
   gc: { minutes: 0.05, roundMs: 750 },
 };
