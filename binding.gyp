@@ -5,11 +5,13 @@
       "sources": [
         "native/addon.cc",
         "native/doorbell.cc",
+        "native/driver.cc",
         "native/ethernet.cc",
         "native/hmac.cc",
         "native/interface.cc",
         "native/link_keeper.cc",
         "native/network.cc",
+        "native/notify.cc",
         "native/poller.cc",
         "native/port.cc",
         "native/port_binding.cc",

@@ -3,8 +3,10 @@
 
 #include "binding.h"
 #include "clock.h"
+#include "driver.h"
 #include "hmac.h"
 #include "interface.h"
+#include "notify.h"
 #include "port.h"
 #include "realtime.h"
 
@@ -21,6 +23,15 @@ Napi::Value listInterfaces(Call info) {
   Napi::Array names = Napi::Array::New(info.Env());
   for (const std::string& name : interfaceNames()) names.Set(names.Length(), name);
   return names;
+}
+
+Napi::Value describeDriver(Call info) {
+  const DriverSettings settings = inspectDriver(info[0].As<Napi::String>());
+  Napi::Object object = Napi::Object::New(info.Env());
+  if (settings.energyEfficient) object.Set("energyEfficient", *settings.energyEfficient);
+  if (settings.coalesceUs) object.Set("coalesceUs", *settings.coalesceUs);
+  if (settings.adaptiveCoalescing) object.Set("adaptiveCoalescing", *settings.adaptiveCoalescing);
+  return object;
 }
 
 Napi::Value createSigner(Call call) {
@@ -59,6 +70,9 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
   define(exports, "sleep", [](Call info) { sleepFor(toDouble(info[0])); });
 
   define(exports, "listInterfaces", listInterfaces);
+  define(exports, "inspectDriver", describeDriver);
+  define(exports, "sendNotice",
+         [](Call info) { sendNotice(info[0].As<Napi::String>(), info[1].As<Napi::String>()); });
   define(exports, "createSigner", createSigner);
   define(exports, "openSignals", openSignals);
   define(exports, "openPort", openPort);

@@ -1,4 +1,5 @@
 // Builds the native addon into build/Release, unless it is up to date.
+// With --unless-prebuilt it builds nothing if the package has an addon that loads here.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, readdirSync, realpathSync, writeFileSync } from 'node:fs';
@@ -53,6 +54,19 @@ function build() {
   );
 }
 
+/** Tried in another process, which an addon for a newer processor would kill. */
+function prebuiltLoads() {
+  const prebuilt = join(root, `prebuilds/linux-${process.arch}/rtcast.node`);
+  if (!existsSync(prebuilt)) return false;
+  const trial = ['--eval', 'require(process.argv[1]).now()', prebuilt];
+  if (spawnSync(process.execPath, trial, { stdio: 'ignore' }).status === 0) return true;
+  process.stderr.write('rtcast: the prebuilt addon does not load on this system\n');
+  return false;
+}
+
+if (process.argv.includes('--unless-prebuilt') && !existsSync(addon) && prebuiltLoads()) {
+  process.exit(0);
+}
 const wanted = fingerprint();
 if (!existsSync(addon) || !existsSync(stamp) || readFileSync(stamp, 'utf8') !== wanted) {
   build();

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { Bounds } from '../admission/bounds.js';
 export type { Timing } from '../admission/timing.js';
 export { join } from './api/join.js';

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { RtcastError } from '../errors.js';
 import type { Authenticator } from '../protocol/host.js';
-import { ADDON_PATH } from './paths.js';
+import { addonPath } from './paths.js';
 
 export type LinkState =
   | 'up'
@@ -20,6 +20,14 @@ export interface LinkStatus {
   readonly mtu: number;
   readonly leastMtu: number;
   readonly receiveBufferBytes: number;
+}
+
+/** Each is absent if the interface's driver does not tell. */
+export interface DriverSettings {
+  readonly energyEfficient?: boolean;
+  /** How long the card may hold a received frame back before it interrupts. */
+  readonly coalesceUs?: number;
+  readonly adaptiveCoalescing?: boolean;
 }
 
 /** The application's end of the two wake-ups. It keeps the event loop alive until closed. */
@@ -93,6 +101,9 @@ export interface Addon {
   sleep(durationUs: number): void;
 
   listInterfaces(): string[];
+  inspectDriver(name: string): DriverSettings;
+  /** One datagram to systemd's socket. It never blocks. */
+  sendNotice(address: string, notice: string): void;
   /** Undefined in a Node.js that hides its OpenSSL. */
   createSigner(key: Uint8Array): Authenticator | undefined;
   openSignals(onDoorbell: () => void): Signals;
@@ -102,10 +113,10 @@ export interface Addon {
 /** Not done on import, so that commands which open no socket work without the addon. */
 export function loadAddon(): Addon {
   try {
-    return createRequire(import.meta.url)(ADDON_PATH) as Addon;
+    return createRequire(import.meta.url)(addonPath()) as Addon;
   } catch (cause) {
     const why = (cause as Error).message.split('\n')[0];
-    const remedy = "run 'npm run build' in rtcast's folder";
+    const remedy = "compile it with 'npm rebuild rtcast', or in a checkout 'npm run build'";
     throw new RtcastError('no_addon', `the native addon did not load (${why}): ${remedy}`, {
       cause,
     });
