@@ -16,6 +16,42 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: 'run a cluster on this machine, crash a node, and measure the promises',
     load: () => import('./commands/demo.js'),
   },
+  simulate: {
+    summary: 'run a fault scenario or seeded faults on a simulated cluster, and check the promises',
+    load: () => import('./commands/simulate.js'),
+  },
+  plan: {
+    summary: 'say whether each stream of a table meets its deadline, before anything runs',
+    load: () => import('./commands/plan.js'),
+  },
+  profile: {
+    summary: 'list hardware profiles, show the bounds of one, or combine those of mixed boards',
+    load: () => import('./commands/profile.js'),
+  },
+  calibrate: {
+    summary: 'measure this machine, and write its hardware profile',
+    load: () => import('./commands/calibrate.js'),
+  },
+  explain: {
+    summary: 'merge flight records, and say why a node left',
+    load: () => import('./commands/explain.js'),
+  },
+  status: {
+    summary: "show a node's members, margins, loss and streams",
+    load: () => import('./commands/status.js'),
+  },
+  top: {
+    summary: 'show the same, live',
+    load: () => import('./commands/top.js'),
+  },
+  doctor: {
+    summary: 'say whether this host can keep a profile, and whether a node here would be let in',
+    load: () => import('./commands/doctor.js'),
+  },
+  load: {
+    summary: 'send seeded background traffic, from distributions or a recorded trace',
+    load: () => import('./commands/load.js'),
+  },
   keygen: {
     summary: 'write a new cluster key, or take one step of changing it',
     load: () => import('./commands/keygen.js'),

@@ -9,10 +9,13 @@ type Table = typeof OPTIONS;
 type Name = keyof Table;
 
 /** Every option, checked, with the configuration file and the defaults filled in. */
-export type Options = {
+export type Options = HostOptions & { readonly id: number };
+
+/** The same for commands that start no node, and so need no id. */
+export type HostOptions = {
   readonly [N in Name]:
     ReturnType<Table[N]['parse']> | (Table[N] extends { default: unknown } ? never : undefined);
-} & { readonly id: number };
+};
 
 const NAMES = Object.keys(OPTIONS) as Name[];
 const SPECS: Record<Name, OptionSpec> = OPTIONS;
@@ -25,6 +28,13 @@ export function flagSource(values: object): Source {
 
 /** Takes each option from `given`, else from its configuration file, else from the defaults. */
 export function resolveOptions(given: Source): Options {
+  const options = resolveHostOptions(given);
+  if (options.id !== undefined) return options as Options;
+  const remedy = 'give each node its own, from 1 to 65535';
+  throw new RtcastError(given.code, `${given.where('id')} is missing: ${remedy}`);
+}
+
+export function resolveHostOptions(given: Source): HostOptions {
   refuseUnknownKeys(given, NAMES);
   const defaults = programSource(Object.fromEntries(NAMES.map((n) => [n, SPECS[n].default])));
   const sources = [given, ...configFileOf(given), defaults];
@@ -36,10 +46,6 @@ export function resolveOptions(given: Source): Options {
     const source = sourceOf(name);
     if (source) values[name] = readKey(source, name, (value) => SPECS[name].parse(value, source));
   }
-  if (values.id === undefined) {
-    const remedy = 'give each node its own, from 1 to 65535';
-    throw new RtcastError(given.code, `${given.where('id')} is missing: ${remedy}`);
-  }
   for (const [name, transport] of Object.entries(TRANSPORT_OF)) {
     const source = sourceOf(name as Name);
     if (source && values.transport !== transport) {
@@ -47,7 +53,7 @@ export function resolveOptions(given: Source): Options {
       throw new RtcastError(source.code, `${source.where(name)}: ${why}`);
     }
   }
-  return values as Options;
+  return values as HostOptions;
 }
 
 function configFileOf(given: Source): Source[] {

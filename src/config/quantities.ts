@@ -64,7 +64,9 @@ export function parseDurationWithin(
 ): number {
   const us = parseDuration(value);
   if (us >= least && us <= most) return us;
-  throw new BadValue(`${show(value)} is not from ${formatDuration(least)} to ${formatDuration(most)}`);
+  throw new BadValue(
+    `${show(value)} is not from ${formatDuration(least)} to ${formatDuration(most)}`,
+  );
 }
 
 /** Takes digits in a string too, which is how flags and environment variables give numbers. */

@@ -59,7 +59,8 @@ export class Strangers {
   wrongCluster(header: Header, bytes: Bytes, at: number): void {
     this.context.counters[Counter.rejectedCluster]++;
     this.introduce();
-    const theirs = header.type === FrameType.notice ? parse(header, bytes, at).cluster : undefined;
+    const theirs =
+      header.type === FrameType.notice ? readNotice(header, bytes, at).cluster : undefined;
     if (theirs === undefined) return;
     this.context.outlet.warn(
       'other_cluster',
@@ -76,7 +77,7 @@ export class Strangers {
 
   /** Compares the settings that a node of this cluster made known with our own. */
   receiveNotice(header: Header, bytes: Bytes, at: number): void {
-    const theirs = parse(header, bytes, at);
+    const theirs = readNotice(header, bytes, at);
     const differences = Object.entries(this.settings().shared).flatMap(([field, ours]) => {
       const value = theirs[field];
       if (value === undefined || value === ours) return [];
@@ -137,7 +138,11 @@ export function sharedSettings({
   return { cluster, ...Object.fromEntries(fields), voters: voters.join(',') || 'none' };
 }
 
-function parse(header: Header, bytes: Bytes, at: number): Partial<Record<string, string>> {
+export function readNotice(
+  header: Header,
+  bytes: Bytes,
+  at: number,
+): Partial<Record<string, string>> {
   try {
     const value: unknown = JSON.parse(bytes.text(at + HEADER_BYTES, header.length - HEADER_BYTES));
     const pairs = Object.entries(value as object);

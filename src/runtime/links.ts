@@ -34,7 +34,7 @@ export class Links {
       if (code === undefined || (status.state === 'missing' && waitForInterface)) return;
       const candidates =
         status.state === 'missing' ? `: choose from ${addon.listInterfaces().join(', ')}` : '';
-      throw new RtcastError(code, describe(this.names[network], status) + candidates);
+      throw new RtcastError(code, describeLink(this.names[network], status) + candidates);
     });
   }
 
@@ -45,12 +45,13 @@ export class Links {
       if (status.state === this.reported[network]) return [];
       this.reported[network] = status.state;
       const code = status.state === 'up' ? 'link_up' : 'link_down';
-      return [{ code, message: describe(this.names[network], status) }];
+      return [{ code, message: describeLink(this.names[network], status) }];
     });
   }
 }
 
-function describe(name: string, { state, mtu, leastMtu }: LinkStatus): string {
+/** The state, and after a colon its remedy, if it has one. */
+export function describeLink(name: string, { state, mtu, leastMtu }: LinkStatus): string {
   switch (state) {
     case 'up':
       return `interface ${name} is up`;

@@ -33,7 +33,7 @@ export function enterRealtime(addon: Addon, { priority, cpu, strict }: RuntimeOp
   return { realtime: true, warnings };
 }
 
-function failureOf(request: () => void): string | undefined {
+export function failureOf(request: () => void): string | undefined {
   try {
     request();
     return undefined;

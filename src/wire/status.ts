@@ -108,6 +108,11 @@ export class Status {
     return total;
   }
 
+  idsWith(flag: number): number[] {
+    const entries = Array.from(this.entries.subarray(0, this.peerCount));
+    return entries.filter((entry) => (entry & flag) !== 0).map((entry) => entry >> 8);
+  }
+
   /** Where echo number `index` lies in a body that starts at `at`. */
   echoAt(at: number, index: number): number {
     return at + STATUS_FIXED_BYTES + this.peerCount * PEER_ENTRY_BYTES + index * ECHO_BYTES;

@@ -1,0 +1,61 @@
+import type { Command } from 'commander';
+import { formatDuration } from '../../../admission/units.js';
+import { flagSource, type HostOptions, resolveHostOptions } from '../../config/options.js';
+import { RtcastError } from '../../errors.js';
+import { loadAddon } from '../../runtime/addon.js';
+import { Links } from '../../runtime/links.js';
+import { DEFAULT_STATUS_ADDRESS, fetchStatus } from '../../watch/fetch-status.js';
+import { heardSections } from '../../watch/heard-sections.js';
+import { listen, listeningTime } from '../../watch/listener.js';
+import { nodeSections } from '../../watch/node-sections.js';
+import { addNodeFlags } from '../node-flags.js';
+import { printSections } from '../print-sections.js';
+
+interface Flags {
+  readonly json?: boolean;
+  readonly interface?: readonly string[];
+}
+
+export function define(command: Command): void {
+  command.option(
+    '--metrics <HOST:PORT>',
+    `the node to ask (default: ${DEFAULT_STATUS_ADDRESS.text})`,
+  );
+  addNodeFlags(command, ['config'])
+    .option('--json', 'print one JSON object')
+    .optionsGroup('To listen to heartbeats if no node answers:');
+  addNodeFlags(command, ['interface', 'transport', 'vlan', 'cluster', 'keyFile', 'profile']);
+  command.action(status);
+}
+
+async function status({ json = false, ...flags }: Flags): Promise<void> {
+  const options = resolveHostOptions(flagSource(flags));
+  process.stdout.on('error', () => {});
+  try {
+    const snapshot = await fetchStatus(options.metrics ?? DEFAULT_STATUS_ADDRESS);
+    if (json) console.log(JSON.stringify({ source: 'node', ...snapshot }));
+    else printSections(nodeSections(snapshot));
+  } catch (error) {
+    if (!(error instanceof RtcastError)) throw error;
+    if (flags.interface !== undefined) return showHeartbeats(options, json);
+    throw new RtcastError(error.code, `${error.message}, or add --interface to listen instead`);
+  }
+}
+
+function showHeartbeats(options: HostOptions, json: boolean): void {
+  const durationUs = listeningTime(options);
+  const { links, ...heard } = listen(options, durationUs);
+  new Links({ link: (at) => links[at] }, options.interface).checkAtStart(loadAddon(), false);
+  const where = `${options.interface.join(' and ')} over ${options.transport}`;
+  const listened = `${formatDuration(durationUs)} on ${where}`;
+  const sections = heardSections(heard, options.cluster);
+  if (sections.length === 0) {
+    const remedy = 'check the interface, --transport and --vlan';
+    throw new RtcastError(
+      'no_node',
+      `no node answers, and none was heard in ${listened}: ${remedy}`,
+    );
+  }
+  if (json) console.log(JSON.stringify({ source: 'heartbeats', ...heard }));
+  else printSections(sections, [`No node answered, so these are the heartbeats of ${listened}.`]);
+}
