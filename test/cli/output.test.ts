@@ -1,9 +1,10 @@
+import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { DeliveryGate } from '../../src/cli/run/delivery-gate.js';
-import { EventWriter, MAX_BACKLOG } from '../../src/cli/run/event-writer.js';
+import { EventWriter, MAX_BACKLOG, MAX_LOG_BACKLOG } from '../../src/cli/run/event-writer.js';
 import { formatJson, formatReadable } from '../../src/cli/run/formats.js';
 
 const message = (data) => ({
@@ -58,4 +59,21 @@ test('a shut gate holds back reading until it opens', async () => {
   gate.setShut(false);
   await nextTurn();
   expect(calls).toEqual(['read', 'deferred']);
+});
+
+test('a log that nobody reads stays bounded, and says how many lines it dropped', async () => {
+  const output = new PassThrough();
+  const writer = new EventWriter(output, formatReadable, () => {});
+  writer.dropWhenUnread(() => ({ time: 1, wall: 2 }));
+  const written = Math.ceil((2 * MAX_LOG_BACKLOG) / 10_000);
+  for (let line = 0; line < written; line++) writer.write('message', message('x'.repeat(10_000)));
+  expect(output.writableLength).toBeLessThan(MAX_LOG_BACKLOG + MAX_BACKLOG);
+  const all = text(output);
+  await once(output, 'drain');
+  writer.write('sent', { time: 1, wall: 2 });
+  await writer.drained();
+  output.end();
+  const lines = (await all).trimEnd().split('\n');
+  expect(lines.at(-1)).toContain('delivered here');
+  expect(lines.at(-2)).toMatch(`warning    ${written - lines.length + 2} lines were dropped`);
 });

@@ -10,21 +10,39 @@ import { EventWriter } from './event-writer.js';
 import { untilInputIsOurs } from './foreground.js';
 import { formatJson, formatReadable } from './formats.js';
 import type { Events } from './formats.js';
+import { openLogOutput } from './log-output.js';
 import { RequestReader } from './request-reader.js';
+import { ServiceNotices } from './service-notices.js';
 
-const FORWARDED_EVENTS = ['view', 'transition', 'message', 'excluded', 'warning'] as const;
+const FORWARDED_EVENTS = [
+  'view',
+  'transition',
+  'message',
+  'excluded',
+  'warning',
+  'timing',
+] as const;
 /** After a signal, the last events wait this long for a reader. */
 const LAST_OUTPUT_MS = 2000;
 
+export interface OutputStyle {
+  readonly json: boolean;
+  readonly quiet: boolean;
+}
+
 /** Runs a node on standard input and output, and ends the process when the node ends. */
-export async function runNode(options: Options, json: boolean): Promise<void> {
+export async function runNode(options: Options, { json, quiet }: OutputStyle): Promise<void> {
+  const output = json ? process.stdout : openLogOutput();
   // Signals are caught before the start, since their default would end the process uncleanly.
   const stopRequested = new Promise<void>((resolve) => {
     process.on('SIGTERM', resolve).on('SIGINT', resolve);
-    process.stdout.on('error', (error) => resolve(reportOutputError(error)));
+    output.on('error', (error) => resolve(reportOutputError(error)));
   });
   let reload = (): void => {};
   process.on('SIGHUP', () => reload());
+  let record = (): void => {};
+  // Node.js keeps SIGUSR1 for its debugger.
+  process.on('SIGUSR2', () => record());
   process.stderr.on('error', () => {});
 
   const gate = new DeliveryGate();
@@ -32,21 +50,26 @@ export async function runNode(options: Options, json: boolean): Promise<void> {
   let stopping = false;
   const regulate = (backedUp: boolean): void => {
     // What a leaving node has left to deliver is bounded by its queue.
-    gate.setShut(backedUp && !stopping);
+    gate.setShut(json && backedUp && !stopping);
     reader.hold(backedUp || stopping);
   };
-  const writer = new EventWriter(process.stdout, json ? formatJson : formatReadable, regulate);
+  const writer = new EventWriter(output, json ? formatJson : formatReadable, regulate);
+  // A program must get every event. A log that nobody reads must not hold the cluster up.
+  if (!json) writer.dropWhenUnread(() => node.stamp());
   const reader = new RequestReader(node, writer, json);
   const closed = new Promise<void>((resolve) => node.once('close', resolve));
 
-  forwardEvents(node, writer, options);
+  forwardEvents(node, writer, options, quiet);
+  const notices = new ServiceNotices(node);
   reload = () => reloadKeys(node, writer);
+  record = () => saveFlightRecord(node, writer);
   void untilMembers(node, options.waitFor ?? [])
     .then(untilInputIsOurs)
     .then(() => reader.read(process.stdin));
 
   await Promise.race([closed, stopRequested]);
   stopping = true;
+  notices.stop();
   regulate(false);
   await node.leave();
   // Requests that the leaving rejected are answered in between.
@@ -58,10 +81,16 @@ export async function runNode(options: Options, json: boolean): Promise<void> {
   process.exit();
 }
 
-function forwardEvents(node: LiveNode, writer: EventWriter, { onExclusion }: Options): void {
+function forwardEvents(
+  node: LiveNode,
+  writer: EventWriter,
+  { onExclusion }: Options,
+  quiet: boolean,
+): void {
   const { started, id, realtime, timing, bounds } = node;
   writer.write('started', { ...started, node: id, realtime, timing, bounds });
   for (const name of FORWARDED_EVENTS) {
+    if (quiet && name === 'message') continue;
     node.on(name, (event: Events[typeof name]) => writer.write(name, event));
   }
   node.on('error', (error) => {
@@ -95,6 +124,13 @@ function reloadKeys(node: LiveNode, writer: EventWriter): void {
     if (!(error instanceof RtcastError)) throw error;
     node.warn(error.code, `the keys were not changed: ${error.message}`);
   }
+}
+
+function saveFlightRecord(node: LiveNode, writer: EventWriter): void {
+  node.saveFlightRecord().then(
+    (path) => writer.write('recorded', { ...node.stamp(), path }),
+    ({ code, message }: RtcastError) => node.warn(code, message),
+  );
 }
 
 /** A reader that has gone, as `head` goes, is no fault. A full disk is. */

@@ -1,0 +1,126 @@
+import { execFile, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { expect } from 'vitest';
+import { hashText } from '../../../src/wire/hash.js';
+import { TRANSPORTS } from '../support/cluster.js';
+import { test } from '../support/lab.js';
+import { until } from '../support/wait.js';
+import { deployed, startOn } from './tools.js';
+
+const FIELDS = [
+  ...['type', 'sender', 'cluster', 'keyed', 'view', 'peer.id', 'echo.id', 'to.id', 'notice'],
+  'data.sequence',
+  ...['entry.data', 'entry.json', 'entry.name', 'entry.deadline', 'entry.total_length'],
+  ...['tag', 'checksum', 'undecoded', 'malformed', 'other_version', 'refusal', 'marks.held'],
+];
+const hasTshark = spawnSync('tshark', ['--version']).status === 0;
+const hex = (text) => Buffer.from(text).toString('hex');
+
+/** Each frame's fields, by name. */
+async function dissect(capture) {
+  const script = ['-X', `lua_script:${deployed('rtcast.lua')}`];
+  const columns = [...FIELDS.map((name) => `rtcast.${name}`), '_ws.lua.error'];
+  const args = [
+    '-n',
+    '-r',
+    capture,
+    ...script,
+    '-T',
+    'fields',
+    ...columns.flatMap((c) => ['-e', c]),
+  ];
+  const { stdout, stderr } = await promisify(execFile)('tshark', args, { maxBuffer: 64 << 20 });
+  expect(stderr).not.toContain('Lua');
+  return stdout
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => line.split('\t').map((value, at) => [FIELDS[at] ?? 'luaError', value]))
+    .map((cells) => Object.fromEntries(cells.filter(([, value]) => value !== '')));
+}
+
+test.for(TRANSPORTS)('tshark reads a cluster over %s', async (transport, { lab, skip }) => {
+  if (!hasTshark) skip('needs tshark (on Debian: apt install tshark)');
+  const capture = lab.file('cluster.pcapng');
+  const filter = 'udp port 21059 or ether proto 0x88b5';
+  const host = await lab.network.addHost();
+  const recorder = startOn(host, ['dumpcap', '-q', '-i', 'eth0', '-f', filter, '-w', capture]);
+  await until('dumpcap records', () => recorder.output.includes('File:'));
+
+  const keyed = transport === 'udp';
+  const key = lab.file('key', `rtcast-keys 1\nkey 1 ${'ab'.repeat(32)}\n`);
+  const cluster = lab.cluster({ transport, flags: keyed ? ['--key-file', key] : [] });
+  const [one, two] = await cluster.form(2, (id) => (id === 1 ? { host } : {}));
+  const view = one.view.id;
+  const long = two.send({ bytes: 3000, order: 'safe' });
+  await one.delivers(long);
+  const stranger = await lab.cluster({ transport, flags: ['--cluster', 'other'] }).start(9);
+  await stranger.reports('warning', 'other_cluster');
+
+  // A stream message is no part of what the cluster's checker knows, so it has a cluster of its own.
+  const streamer = startOn(host, [
+    process.execPath,
+    '--input-type=module',
+    '--eval',
+    `
+    import { join } from 'rtcast';
+    const node = await join({ id: 7, cluster: 'streams', interface: 'eth0', transport: '${transport}' });
+    const stream = await node.openStream({ name: 'torque', bytes: 64, period: '1s', deadline: '1s' });
+    node.on('message', () => node.leave());
+    stream.send(Buffer.from('the last frame'));`,
+  ]);
+  expect(await once(streamer.child, 'close'), streamer.output).toEqual([0, null]);
+  await until('the capture is written', () => readFileSync(capture).includes('the last frame'));
+  recorder.child.kill('SIGTERM');
+  await once(recorder.child, 'close');
+
+  const frames = await dissect(capture);
+  expect(frames.filter((f) => !f.sender || f.malformed || f.undecoded || f.luaError)).toEqual([]);
+  const has = (fields) => expect(frames).toContainEqual(expect.objectContaining(fields));
+  const name = `0x${hashText('rtcast').toString(16).padStart(8, '0')}`;
+  const seal = keyed
+    ? { tag: expect.stringMatching(/^\w{32}$/) }
+    : { checksum: expect.any(String) };
+  has({ type: '1', sender: '2', cluster: name, view, 'peer.id': '1', ...seal });
+  has({ type: '1', sender: '1', 'echo.id': '2' });
+  has({ type: '2', sender: '2', view, 'entry.total_length': '3000' });
+  const lastPiece = frames.findLast((frame) => frame.sender === '2' && frame['entry.data']);
+  has({ type: '3', sender: '1', view, 'marks.held': lastPiece['data.sequence'] });
+  has({ type: '4', 'to.id': expect.stringMatching(/^[12]$/) });
+  has({ type: '5', 'to.id': expect.stringMatching(/^[12]$/) });
+  has({ type: '6', sender: '9', notice: expect.stringContaining('"cluster":"other"') });
+  has({ sender: '7', 'entry.json': expect.stringContaining('"do":"open"') });
+  has({ 'entry.name': 'torque', 'entry.deadline': '1000000', 'entry.data': hex('the last frame') });
+  const pieces = frames.filter((frame) => frame.sender === '2').map((frame) => frame['entry.data']);
+  expect([...new Set(pieces)].join('')).toBe(hex(long));
+});
+
+test('tshark marks frames that are cut short or of another version', async ({ lab, skip }) => {
+  if (!hasTshark) skip('needs tshark (on Debian: apt install tshark)');
+  const header = (type, length) => `01${type}${length}fa07b0fc01000000ddccbbaa1700000000000000`;
+  const refusal = `${header('07', '2200')}09000000ddccbbaa${hex('no')}00000000`;
+  const payloads = [refusal, `${header('3f', '1900')}ff00000000`, `02${refusal.slice(2)}`];
+  const cut = [
+    refusal.slice(0, -2),
+    `${header('01', '1900')}0200000000`,
+    header('02', '0000'),
+    '01',
+  ];
+  const records = [...payloads, ...cut].map((payload) => {
+    const frame = Buffer.from(`03525443535402000000000188b5${payload}`, 'hex');
+    return Buffer.concat([
+      Buffer.from(Uint32Array.of(0, 0, frame.length, frame.length).buffer),
+      frame,
+    ]);
+  });
+  const pcapHeader = Buffer.from(Uint32Array.of(0xa1b2c3d4, 0x40002, 0, 0, 65_535, 1).buffer);
+  const frames = await dissect(lab.file('odd.pcap', Buffer.concat([pcapHeader, ...records])));
+  expect(frames).toMatchObject([
+    { type: '7', 'to.id': '9', refusal: 'no' },
+    { type: '63', undecoded: 'ff' },
+    { other_version: '1' },
+    ...cut.map(() => ({ malformed: '1' })),
+  ]);
+  expect(frames.filter(({ luaError }) => luaError)).toEqual([]);
+});
