@@ -79,10 +79,7 @@ export class RotationModel {
     this.endsUs = 2 * this.hopUs;
     this.frameUs = frameTimeUs(timing, this.copies);
     this.spareFrames = holdFrames(timing, this.copies) - 1;
-    this.mostStreamFrames = Math.max(
-      1,
-      Math.floor(timing.du / (this.copies * fullUs)) - this.spareFrames,
-    );
+    this.mostStreamFrames = Math.max(1, Math.floor(timing.du / this.frameUs) - this.spareFrames);
     const windows = windowsOf(ring.bufferFrames, this.copies, true);
     this.ackEvery = windows.ackEvery;
     this.streamWindow = windows.all - windows.bestEffort - windows.ackEvery;

@@ -14,7 +14,6 @@ import type {
   WarningEvent,
 } from '../channel/events.js';
 import type { Notice, RetuneNotice } from '../channel/records.js';
-import { loadProfile, type ProfileFields } from '../config/profile.js';
 import type { Duration } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
@@ -178,12 +177,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     return this.streams.open(options);
   }
 
-  /**
-   * Changes the timing of every member, as one ordered decision. Rejects with the code `refused` if
-   * an admitted stream would no longer fit. Nodes that start later need the new profile.
-   */
-  async setProfile(profile: string | ProfileFields): Promise<void> {
-    const { timing } = loadProfile(profile);
+  /** @internal */
+  async retune(timing: Timing): Promise<void> {
     this.#checkMember();
     if (this.#retunes.length >= MAX_RETUNES)
       throw notSent(`${MAX_RETUNES} changes of timing already wait`);

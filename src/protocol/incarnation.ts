@@ -77,7 +77,7 @@ export class Incarnation {
         if (length < DATA_FIXED_BYTES) return false;
         head.read(bytes, at);
         if (membership.isCurrent(sender, head.view))
-          delivery.ring?.order.add(head, bytes, at, length);
+          delivery.ring?.receiveData(sender, head, bytes, at, length);
         return true;
       case FrameType.report:
         if (length < REPORT_BYTES) return false;

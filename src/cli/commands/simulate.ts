@@ -10,11 +10,12 @@ import { readScenario } from '../../faults/read-scenario.js';
 import { runScenario } from '../../sim/scenario/run-scenario.js';
 import { describeTimeline } from '../../sim/scenario/timeline.js';
 import { runSeed } from '../../sim/seeded/run-seed.js';
+import { drawWorkload, runStreams } from '../../sim/seeded/run-streams.js';
 import { MAX_NODES } from '../../wire/limits.js';
 import { EXIT_FAILED } from '../exit.js';
 import { describeViolations, replayCommand } from '../simulate/report.js';
 import { runReal } from '../simulate/run-real.js';
-import { sizeFlags, soak } from '../simulate/soak.js';
+import { type Draw, drawFlags, soak } from '../simulate/soak.js';
 import { escapeForTerminal } from '../terminal.js';
 
 const MAX_JOBS = 256;
@@ -27,14 +28,14 @@ const RANGES = {
 } as const;
 
 type Flags = { readonly [Name in keyof typeof RANGES]?: number } & {
-  readonly [Name in 'real' | 'soak' | 'verbose' | 'quiet']?: boolean;
+  readonly [Name in 'real' | 'soak' | 'admission' | 'verbose' | 'quiet']?: boolean;
 };
 
 /** The flags that each way of running takes. */
 const MODES = {
   'a scenario file': ['real', 'seed', 'verbose', 'quiet'],
-  '--soak': ['soak', 'from', 'seeds', 'jobs', 'nodes'],
-  '--seed': ['seed', 'nodes', 'verbose', 'quiet'],
+  '--soak': ['soak', 'from', 'seeds', 'jobs', 'nodes', 'admission'],
+  '--seed': ['seed', 'nodes', 'admission', 'verbose', 'quiet'],
 };
 
 export function define(command: Command): void {
@@ -47,6 +48,7 @@ export function define(command: Command): void {
       read('seed'),
     )
     .option('--nodes <N>', 'the size of seeded clusters (default: drawn, 2 to 32)', read('nodes'))
+    .option('--admission', 'let seeds draw sets of streams, and check their bounds')
     .option('--soak', 'run seed after seed')
     .option('--from <N>', 'the first seed of the soak (default: 0)', read('from'))
     .option('--seeds <N>', 'how many seeds to soak (default: until interrupted)', read('seeds'))
@@ -70,10 +72,11 @@ function simulate(path: string | undefined, flags: Flags): Promise<boolean> {
   if (path !== undefined) return playFile(path, only('a scenario file', flags));
   if (flags.soak) {
     const { from = 0, seeds = Infinity, jobs = availableParallelism() } = only('--soak', flags);
-    const plan = { from, seeds: Math.min(seeds, MAX_SEED - from + 1), jobs, nodes: flags.nodes };
+    const plan = { from, seeds: Math.min(seeds, MAX_SEED - from + 1), jobs, ...drawOf(flags) };
     return soak(plan, print);
   }
-  if (flags.seed !== undefined) return replaySeed(flags.seed, only('--seed', flags));
+  if (flags.seed !== undefined)
+    return (flags.admission ? replayStreams : replaySeed)(flags.seed, only('--seed', flags));
   throw new RtcastError('bad_option', 'give a scenario file, --seed N or --soak');
 }
 
@@ -103,7 +106,19 @@ async function replaySeed(seed: number, flags: Flags): Promise<boolean> {
   const profile = `du ${formatDuration(du)}, dc ${formatDuration(dc)}, dh ${formatDuration(dh)}`;
   if (!flags.quiet) print(describeTimeline(story, witnesses, flags.verbose === true));
   const what = `seed ${seed}, ${nodes} nodes, ${profile}, ${keptProfile ? 'kept' : 'not kept'}`;
-  return conclude(what, violations, ['--seed', seed, ...sizeFlags(flags.nodes)]);
+  return conclude(what, violations, ['--seed', seed, ...drawFlags(drawOf(flags))]);
+}
+
+async function replayStreams(seed: number, flags: Flags): Promise<boolean> {
+  const run = await runStreams(seed, drawWorkload(seed, flags.nodes));
+  const what =
+    `seed ${seed}, ${run.admitted} streams admitted, ${run.refused} refused, ${run.deliveries} ` +
+    `deliveries, the slowest at ${run.tightness.toFixed(2)} of its bound`;
+  return conclude(what, run.violations, ['--seed', seed, ...drawFlags(drawOf(flags))]);
+}
+
+function drawOf({ nodes, admission }: Flags): Draw {
+  return { nodes, admission };
 }
 
 function conclude(

@@ -6,6 +6,8 @@ export interface Outcome {
   readonly nodes?: number;
   readonly keptProfile?: boolean;
   readonly violations: readonly Violation[];
+  /** With streams: the worst latency over its bound. */
+  readonly tightness?: number;
 }
 
 /** What a soak has covered. */
@@ -13,9 +15,11 @@ export class Tally {
   seeds = 0;
   readonly failed: number[] = [];
   private keptProfile = 0;
+  private tightness = 0;
   private readonly sizes = new Map<number, number>();
 
-  add({ seed, nodes, keptProfile, violations }: Outcome): void {
+  add({ seed, nodes, keptProfile, violations, tightness = 0 }: Outcome): void {
+    this.tightness = Math.max(this.tightness, tightness);
     this.seeds++;
     if (keptProfile) this.keptProfile++;
     if (nodes !== undefined) this.sizes.set(nodes, (this.sizes.get(nodes) ?? 0) + 1);
@@ -34,6 +38,9 @@ export class Tally {
       `seeds         ${this.seeds} (${from} to ${from + this.seeds - 1})`,
       `nodes (runs)  ${sizes.map(([nodes, runs]) => `${nodes} (${runs})`).join(', ')}`,
       `kept profile  ${this.keptProfile}, in which the bounds were checked too`,
+      ...(this.tightness > 0
+        ? [`tightness     ${this.tightness.toFixed(3)}, the worst latency over its bound`]
+        : []),
       `failures      ${failed.length}${failed.length > 0 ? ` (seed ${failed.join(', ')})` : ''}`,
     ];
   }

@@ -2,11 +2,16 @@ import { Worker } from 'node:worker_threads';
 import { describeViolations, replayCommand } from './report.js';
 import { type Outcome, Tally } from './soak-tally.js';
 
-export interface SoakPlan {
+/** What a seed is run with. */
+export interface Draw {
+  readonly nodes: number | undefined;
+  readonly admission?: boolean;
+}
+
+export interface SoakPlan extends Draw {
   readonly from: number;
   readonly seeds: number;
   readonly jobs: number;
-  readonly nodes: number | undefined;
 }
 
 const WORKER = new URL('soak-worker.js', import.meta.url);
@@ -41,12 +46,12 @@ export async function soak(
   async function work(): Promise<void> {
     let worker: Worker | undefined;
     while (next < end && tally.failed.length < MAX_FAILURES) {
-      worker ??= new Worker(program, { workerData: plan.nodes });
+      worker ??= new Worker(program, { workerData: plan });
       const outcome = await runOn(worker, next++);
       tally.add(outcome);
       if (outcome.violations.length === 0) continue;
       clear();
-      const replay = replayCommand('--seed', outcome.seed, ...sizeFlags(plan.nodes));
+      const replay = replayCommand('--seed', outcome.seed, ...drawFlags(plan));
       print([`seed ${outcome.seed} failed`, ...describeViolations(outcome.violations), replay]);
       // The thread may have died or be stuck.
       await worker.terminate();
@@ -63,8 +68,11 @@ export async function soak(
   return tally.failed.length === 0;
 }
 
-export function sizeFlags(nodes: number | undefined): (string | number)[] {
-  return nodes === undefined ? [] : ['--nodes', nodes];
+export function drawFlags({ nodes, admission }: Draw): (string | number)[] {
+  return [
+    ...(nodes === undefined ? [] : ['--nodes', nodes]),
+    ...(admission ? ['--admission'] : []),
+  ];
 }
 
 function runOn(worker: Worker, seed: number): Promise<Outcome> {

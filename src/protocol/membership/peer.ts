@@ -21,7 +21,7 @@ export class Peer {
   owedNonce = NaN;
   greetings = 0;
   greetedUs = -Infinity;
-  /** Since when it has heard us without getting a greeting through, or we without getting one. */
+  /** Since when it has been asking for a greeting. */
   stuckSinceUs = Infinity;
   /** Its proposals up to this attempt are dealt with: installed, or turned down. */
   settledAttempt = -1;

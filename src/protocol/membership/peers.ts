@@ -151,9 +151,8 @@ export class Peers {
       this.answeredUs = nowUs;
       this.owesStatus = true;
     }
-    // Small frames pass both ways, yet greetings do not.
-    const isStuck = isChallenged || (!peer.proven && status.says(id, PeerFlag.heard));
-    peer.stuckSinceUs = isStuck ? Math.min(peer.stuckSinceUs, nowUs) : Infinity;
+    // It hears our small frames and we hear its, yet our greetings do not reach it.
+    peer.stuckSinceUs = isChallenged ? Math.min(peer.stuckSinceUs, nowUs) : Infinity;
     if (nowUs - peer.stuckSinceUs <= bounds.df || peer.id === id) return;
     outlet.warn(
       'mtu',

@@ -1,5 +1,7 @@
 import type { Task } from '../../../scheduler/edf.js';
 import { Counter } from '../../channel/counters.js';
+import type { Bytes } from '../../wire/bytes.js';
+import type { DataHead } from '../../wire/data.js';
 import { FrameType, HEADER_BYTES } from '../../wire/header.js';
 import { MarkFlag, Marks, REPAIR_SPAN, REPORT_BYTES, Wish } from '../../wire/marks.js';
 import { VIEW_ID_BYTES } from '../../wire/view-id.js';
@@ -40,6 +42,8 @@ export class Ring {
   private toldWish: number = Wish.none;
   private wishHadCopies = false;
   private urgentUntilUs = -Infinity;
+  /** As our last status said. A report replaces its marks, and must not take that back. */
+  private isUrgent = false;
 
   constructor(
     private readonly context: Context,
@@ -66,6 +70,14 @@ export class Ring {
     );
   }
 
+  receiveData(sender: Peer, head: DataHead, bytes: Bytes, at: number, length: number): void {
+    const { log } = this.order;
+    this.order.add(head, bytes, at, length);
+    // Another holder has just repaired it for all, so those who asked need not be answered again.
+    if (sender.id !== head.origin && log.has(head.sequence))
+      log.markSent(head.sequence, this.context.nowUs, true);
+  }
+
   receiveMarks(peer: Peer, marks: Marks, counter: number): void {
     const { nowUs } = this.context;
     const { order } = this;
@@ -87,7 +99,8 @@ export class Ring {
   }
 
   /** Fills in our marks for a status or a report. While frozen, `promised` is the proposal's. */
-  describe(marks: Marks, isUrgent: boolean): void {
+  describe(marks: Marks, isUrgent = this.isUrgent): void {
+    this.isUrgent = isUrgent;
     const { held, delivered, top, log } = this.order;
     const { outlet, nowUs } = this.context;
     const { waiting } = this;
@@ -174,7 +187,7 @@ export class Ring {
     const { wire, copies, counters } = this.context;
     const { told } = this;
     const withCopies = this.needsCopies();
-    this.describe(told, false);
+    this.describe(told);
     if (told.wish !== Wish.none) {
       this.toldWish = told.wish;
       this.wishHadCopies = withCopies;

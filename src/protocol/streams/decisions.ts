@@ -11,7 +11,8 @@ export type Decision =
   | { readonly do: 'close'; readonly name: string }
   /** Frees what was kept for a node that has not come back. */
   | { readonly do: 'reclaim'; readonly node: number }
-  | { readonly do: 'retune'; readonly timing: Timing }
+  /** It counts only while `from` is in force, so that changes that race do not follow each other. */
+  | { readonly do: 'retune'; readonly from: Timing; readonly timing: Timing }
   /** After a join or merge, one node lists the table row by row, and then says that it is done. */
   | { readonly do: 'row'; readonly spec: StreamSpec; readonly kept: boolean }
   | { readonly do: 'done' };
@@ -54,7 +55,12 @@ export function* decisionsIn(bytes: Bytes, at: number, end: number): Generator<D
 function parse(text: string): Decision | undefined {
   try {
     const decision = JSON.parse(text) as Decision;
-    if (decision.do === 'retune') return { do: 'retune', timing: resolveTiming(decision.timing) };
+    if (decision.do === 'retune')
+      return {
+        do: 'retune',
+        from: resolveTiming(decision.from),
+        timing: resolveTiming(decision.timing),
+      };
     if (decision.do !== 'open' && decision.do !== 'row') return decision;
     const { node, name, bytes, period, deadline, burst, throughCrash } = decision.spec;
     const spec = {

@@ -17,6 +17,7 @@ export class OwnStream {
   isAsked = false;
   queued = 0;
   lastOrderUs = -Infinity;
+  lastDueUs = -Infinity;
   readonly name: Bytes;
   readonly head: number;
   /** Parcels are used again, so that a steady stream makes no garbage. */
@@ -34,6 +35,8 @@ export class OwnStream {
 class StreamParcel extends Parcel {
   /** `sentUs`, but never before that of the stream's last message, whatever the clock did. */
   orderUs = 0;
+  /** Its deadline, but never before that of the stream's last message: a stream keeps its order. */
+  dueUs = 0;
 
   constructor(readonly stream: OwnStream) {
     super(Bytes.ofLength(stream.spec.bytes));
@@ -44,8 +47,7 @@ class StreamParcel extends Parcel {
 }
 
 const byAge = (a: StreamParcel, b: StreamParcel): number => a.orderUs - b.orderUs;
-const byDeadline = (a: StreamParcel, b: StreamParcel): number =>
-  byAge(a, b) + a.stream.spec.deadline - b.stream.spec.deadline;
+const byDeadline = (a: StreamParcel, b: StreamParcel): number => a.dueUs - b.dueUs;
 
 /** This node's stream messages that wait for its turn. */
 export class Outgoing {
@@ -72,6 +74,8 @@ export class Outgoing {
     parcel.deadlineUs = queue.bytes.u32(at + SendRecord.deadline);
     parcel.bytes.copy(0, queue.bytes, at + SendRecord.data, parcel.length);
     parcel.orderUs = stream.lastOrderUs = Math.max(stream.lastOrderUs, parcel.sentUs);
+    const dueUs = parcel.orderUs + Math.min(parcel.deadlineUs, stream.spec.deadline);
+    parcel.dueUs = stream.lastDueUs = stream.queued > 0 ? Math.max(stream.lastDueUs, dueUs) : dueUs;
     this.parcels.push(parcel);
     this.backlogBytes += cost;
     stream.queued++;

@@ -1,5 +1,6 @@
 import { describeObstacle } from '../../../admission/refusal.js';
 import { MAX_CLUSTER_STREAMS } from '../../../admission/stream-spec.js';
+import { type Timing, TIMING_FIELDS } from '../../../admission/timing.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { Counter } from '../../channel/counters.js';
 import type { Bytes } from '../../wire/bytes.js';
@@ -115,15 +116,24 @@ export class Streams implements Admitted {
       table.remove(({ spec }) => spec.node === origin && spec.name === decision.name);
       if (isOwn) owner.closed(decision.name);
     } else if (decision.do === 'retune') {
-      const broken = table.retune(decision.timing);
-      this.tolerateTimings();
-      if (broken === undefined) this.context.setTiming(decision.timing);
-      owner.retuned(origin, decision.timing, broken && describeBroken(broken));
+      owner.retuned(origin, decision.timing, this.retune(decision.from, decision.timing));
     } else if (decision.do === 'reclaim') {
       table.remove(
         ({ spec, keptSinceUs }) => spec.node === decision.node && keptSinceUs !== undefined,
       );
     }
+  }
+
+  /** Returns why not, if the timing stays. */
+  private retune(from: Timing, timing: Timing): string | undefined {
+    const { context } = this;
+    if (TIMING_FIELDS.some((field) => from[field] !== context.timing[field]))
+      return 'another change came first';
+    const broken = this.table.retune(timing);
+    if (broken !== undefined) return describeBroken(broken);
+    this.tolerateTimings();
+    context.setTiming(timing);
+    return undefined;
   }
 
   private tolerateTimings(): void {

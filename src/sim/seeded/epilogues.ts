@@ -7,7 +7,22 @@ import { strainProfile } from './setup.js';
 /** Views must stop changing for this many `df`, which is above any hold-down or wait to merge. */
 const QUIET_DF = 12;
 const PATIENCE_DF = 150;
-const MOST_QUIET_HEARTBEATS = 1000;
+const MOST_QUIET_HEARTBEATS = 2000;
+
+/** Whatever stays cut or lost, closing ends: no view keeps a node that has crashed. */
+export async function outlastFaults(world: World): Promise<Violation[]> {
+  const { df, dfFurther } = computeBounds(world.timing);
+  const victim = world.running.at(-1);
+  if (victim === undefined) return [];
+  victim.crash();
+  const isDropped = (): boolean =>
+    world.running.every(({ node }) => !node.view.members.includes(victim.id));
+  // Each node may cost a stalled attempt, and an application may be blocked for eight df.
+  await world.run((10 + world.running.length) * (df + dfFurther), isDropped);
+  return isDropped()
+    ? []
+    : [{ property: 'closing ends', message: `node ${victim.id} crashed, and was never dropped` }];
+}
 
 /** Ends every fault but the cuts. Whatever links are left, the views must come to rest. */
 export async function holdCuts(world: World): Promise<Violation[]> {
@@ -21,13 +36,7 @@ export async function holdCuts(world: World): Promise<Violation[]> {
   for (let spent = 0; spent < PATIENCE_DF; spent += QUIET_DF) {
     const before = views();
     await world.run(QUIET_DF * df);
-    if (views() !== before) continue;
-    const stuck = world.running.find(({ node }) =>
-      node.view.members.some((id) => world.find(id) === undefined),
-    );
-    return stuck
-      ? [{ property: 'closing ends', message: `node ${stuck.id} keeps a dead node in its view` }]
-      : [];
+    if (views() === before) return [];
   }
   return [
     {
@@ -53,6 +62,6 @@ export async function runEpilogue(world: World, seed: number): Promise<void> {
   await world.run(df);
   // Long enough for clocks that were left alone to pass the skew bound.
   const driftingUs = skew / timing.drift;
-  const isAffordable = running.length <= 3 && driftingUs / timing.dh <= MOST_QUIET_HEARTBEATS;
-  if (seed % 50 === 0 && isAffordable) await world.run(driftingUs);
+  const isAffordable = running.length <= 4 && driftingUs / timing.dh <= MOST_QUIET_HEARTBEATS;
+  if (seed % 16 === 0 && isAffordable) await world.run(driftingUs);
 }

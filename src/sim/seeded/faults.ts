@@ -103,22 +103,45 @@ const anyLinks = cutting('any links', ({ world }) => {
   return () => world.random.chance(share);
 });
 
+function statusIn(frame: Uint8Array): Status | undefined {
+  const status = new Status();
+  const isStatus = frame[1] === FrameType.status;
+  return isStatus && status.read(new Bytes(frame), HEADER_BYTES, frame.length - HEADER_BYTES)
+    ? status
+    : undefined;
+}
+
 /** Waits for a vote on the wire: some nodes will install the view, and others will never learn it. */
 function atNextVote(fault: Fault): Fault {
   return (setup) => {
     const { medium, random } = setup.world;
-    const status = new Status();
     let votes = random.integer(1, 3 * setup.ids.length);
     medium.tap = (frame): void => {
-      const isStatus =
-        frame[1] === FrameType.status &&
-        status.read(new Bytes(frame), HEADER_BYTES, frame.length - HEADER_BYTES);
-      if (isStatus && status.phase === Phase.closing && status.ballot.isSet && --votes === 0)
-        fault(setup);
+      const status = statusIn(frame);
+      if (status?.phase === Phase.closing && status.ballot.isSet && --votes === 0) fault(setup);
     };
     return `${crash(setup)}, and links will be cut at a vote`;
   };
 }
+
+/** One node gets a safe message only as a repair while the view closes, votes, and is cut off. */
+const cutAfterVote = onVictim((process, { world }) => {
+  const others = world.running.filter((other) => other !== process);
+  if (others.length < 2) return 'has too few peers';
+  let stage: 'lacking' | 'repaired' | 'deaf' = 'lacking';
+  world.medium.blocks = (from, to, _, frame): boolean => {
+    const status = from === process ? statusIn(frame) : undefined;
+    if (status?.phase === Phase.closing && stage !== 'deaf')
+      stage = status.ballot.isSet ? 'deaf' : 'repaired';
+    return (
+      to === process && (stage === 'deaf' || (stage === 'lacking' && frame[1] === FrameType.data))
+    );
+  };
+  for (const other of others)
+    other.recorder.send(`vote of ${other.address} at ${world.nowUs}`, 0, { order: 'safe' });
+  world.after(world.timing.dn, () => world.random.pick(others).crash());
+  return 'will be cut off after its next vote';
+});
 
 /** The dying node's last message reaches one survivor only, so the others need a repair to close. */
 const crashWithOrphan = onVictim((process, { world }) => {
@@ -184,7 +207,17 @@ export const ALLOWED_FAULTS: readonly Fault[] = [
 
 export const ANY_FAULTS: readonly Fault[] = [
   ...ALLOWED_FAULTS,
-  ...[pause, pause, pauseAll, block, replay, dataCut, atNextVote(partition), atNextVote(anyLinks)],
+  ...[
+    pause,
+    pause,
+    pauseAll,
+    block,
+    replay,
+    dataCut,
+    cutAfterVote,
+    atNextVote(partition),
+    atNextVote(anyLinks),
+  ],
   ...[
     partition,
     partition,

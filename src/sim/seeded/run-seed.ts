@@ -1,7 +1,7 @@
 import { computeBounds } from '../../../admission/bounds.js';
 import { checkProgress, checkSafety, checkTiming, type Violation } from '../../check/index.js';
 import type { World } from '../world.js';
-import { holdCuts, runEpilogue } from './epilogues.js';
+import { holdCuts, outlastFaults, runEpilogue } from './epilogues.js';
 import { ALLOWED_FAULTS, ANY_FAULTS } from './faults.js';
 import { drawSetup, type Setup, strainProfile } from './setup.js';
 import { Traffic } from './traffic.js';
@@ -33,6 +33,7 @@ export async function runSeed(seed: number, nodes?: number): Promise<SeedResult>
   if (keptProfile) watchSkew(world, violations);
   try {
     await world.run(scheduleFaults(setup, keptProfile, story));
+    if (!keptProfile && seed % 4 === 1) violations.push(...(await outlastFaults(world)));
     if (!keptProfile && seed % 8 === 0) violations.push(...(await holdCuts(world)));
     if (!keptProfile) calmDown(world);
     await world.run(bounds.dj);

@@ -37,10 +37,11 @@ export interface Workload {
 }
 
 /** Streams that are often close to, and often beyond, what the cluster can carry. */
-export function drawWorkload(seed: number): Workload {
+export function drawWorkload(seed: number, size?: number): Workload {
   const random = new Random(seed + 2 ** 41);
   const timing = random.pick(PROFILES);
-  const nodes = random.chance(0.9) ? random.integer(2, 6) : random.integer(7, 13);
+  const drawn = random.chance(0.9) ? random.integer(2, 6) : random.integer(7, 13);
+  const nodes = size ?? drawn;
   const leastUs = (nodes + 2) * (timing.du + timing.dc);
   const sizes = random.pick([
     [8, 64],

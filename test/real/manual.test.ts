@@ -1,0 +1,89 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { loadProfile } from '../../src/config/profile.js';
+import { World } from '../../src/sim/world.js';
+import { Namespace, whyNoNamespaces } from './support/namespace.mjs';
+
+const noNamespaces = whyNoNamespaces();
+const AsyncFunction = (async () => {}).constructor;
+
+function examples(page, language) {
+  const text = readFileSync(new URL(`../../${page}`, import.meta.url), 'utf8');
+  return [...text.matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(
+    ([, code]) => code,
+  );
+}
+
+/** Runs programs from the checkout's root, where `rtcast` names this package, beside an `eth0`. */
+async function machine() {
+  const namespace = await Namespace.create();
+  onTestFinished(() => namespace.close());
+  await namespace.ip(
+    'link add eth0 type veth peer name switch',
+    'link set eth0 up',
+    'link set switch up',
+  );
+  return (code, ...args) =>
+    namespace.run([process.execPath, '--input-type=module', '-', ...args], code);
+}
+
+test("the README's program prints one order on both nodes, and ends", async ({ skip }) => {
+  skip(noNamespaces !== undefined, noNamespaces);
+  const run = await machine();
+  const [program] = examples('README.md', 'js');
+  const [first, second] = await Promise.all([run(program, '1'), run(program, '2')]);
+  expect(first).toBe(second);
+  expect(first.trim().split('\n').sort()).toEqual([
+    'node 1 says hello from 1',
+    'node 2 says hello from 2',
+  ]);
+});
+
+test("the library's examples join, open a stream and send", async ({ skip }) => {
+  skip(noNamespaces !== undefined, noNamespaces);
+  const program = [
+    ...examples('docs/library.md', 'ts'),
+    "node.on('message', ({ stream, order }) => console.log(stream ?? order));",
+    ...examples('docs/guarantees.md', 'js'),
+    'await node.leave();',
+  ];
+  expect(await (await machine())(program.join('\n'))).toBe('torque\nsafe\n');
+});
+
+test('the example for an own registry prints metrics', async ({ skip }) => {
+  skip(noNamespaces !== undefined, noNamespaces);
+  const [program] = examples('docs/monitoring.md', 'ts');
+  expect(await (await machine())(program)).toMatch(/^rtcast_view_members.* 1$/m);
+});
+
+test('the planner prints what the walk shows', () => {
+  const [command, ...shown] = examples('docs/timing.md', 'console')[0].trim().split('\n');
+  const output = execFileSync(process.execPath, [
+    'dist/src/cli/main.js',
+    ...command.split(' ').slice(2),
+  ]);
+  for (const line of shown.filter((line) => line.trim() !== '...'))
+    expect(String(output)).toContain(line);
+});
+
+// Its timing needs a tuned board, so it runs in simulated time.
+test("the walk's program gets its stream admitted and delivered on time", async () => {
+  const world = new World(1, loadProfile('rpi5-rt').timing);
+  const heard = [];
+  for (const id of [1, 2, 4]) world.start(id).node.on('message', ({ late }) => heard.push(late));
+  const join = async ({ id, waitFor }) => {
+    const { node } = world.start(id);
+    await node.joined({ waitFor });
+    return node;
+  };
+  const every = (task, ms) => world.after(ms * 1000, () => (task(), every(task, ms)));
+  const program = examples('docs/timing.md', 'js')[0].replace(/^import .*/, '');
+  const running = new AsyncFunction('join', 'setInterval', 'console', program)(join, every, {
+    log() {},
+  });
+  await world.run(100_000);
+  await running;
+  expect(heard.length).toBeGreaterThan(30);
+  expect(heard).not.toContain(true);
+});
