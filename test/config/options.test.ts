@@ -11,6 +11,7 @@ test('by default nothing leaves the machine', () => {
   expect(resolve({ id: 1, cluster: undefined })).toEqual({
     ...{ id: 1, interface: ['lo'], transport: 'udp', cluster: 'rtcast', priority: 50 },
     ...{ strict: false, waitForInterface: false, blockedLimit: 10e6, onExclusion: 'rejoin' },
+    keepShare: 10e6,
     profile: expect.objectContaining({ name: 'generic' }),
   });
 });

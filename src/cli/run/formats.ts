@@ -1,7 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { Bounds } from '../../../admission/bounds.js';
+import type { StreamBounds } from '../../../admission/ledger.js';
+import type { Refusal } from '../../../admission/refusal.js';
 import type { Timing } from '../../../admission/timing.js';
 import { formatDuration } from '../../../admission/units.js';
+import type { LateEvent } from '../../api/streams/stream.js';
 import type * as events from '../../channel/events.js';
 import { escapeForTerminal } from '../terminal.js';
 
@@ -17,10 +20,22 @@ export interface Events {
   message: events.MessageEvent;
   excluded: events.ExcludedEvent;
   warning: events.WarningEvent;
-  error: Answer & { code: string; message: string };
+  error: Answer & { code: string; message: string; stream?: string };
   sent: Answer;
+  admitted: Answer & StreamBounds & { stream: string };
+  refused: Answer & Refusal & { stream: string };
+  closed: Answer & { stream: string };
+  late: events.Stamp & LateEvent & { stream: string };
+  timing: events.TimingEvent;
+  profile_set: Answer;
   keys_reloaded: events.Stamp;
+  recorded: Answer & { path?: string };
 }
+
+/** An event that a command causes, before it gets its stamp and its `ref`. */
+export type Reply = {
+  [Name in keyof Events]: { readonly event: Name } & Omit<Events[Name], keyof Answer>;
+}['error' | 'sent' | 'admitted' | 'refused' | 'closed' | 'late' | 'recorded' | 'profile_set'];
 
 /** Makes one line of an event, without the line break. */
 export type Format = <Name extends keyof Events>(name: Name, event: Events[Name]) => string;
@@ -49,12 +64,27 @@ const SENTENCES: { [Name in keyof Events]: (event: Events[Name]) => string } = {
     (primary === undefined ? '' : `, ${primary ? 'primary' : 'not primary'}`) +
     ` (${id})`,
   transition: ({ members }) => `moving on with ${members.join(' ')}`,
-  message: ({ from, data }) => `from ${from}: ${describeData(asBuffer(data))}`,
+  message: ({ from, data, stream, late, time, sent }) =>
+    `from ${from}` +
+    (stream === undefined ? '' : ` on ${JSON.stringify(stream)}`) +
+    (late === true ? `, LATE after ${formatDuration(time - sent)}` : '') +
+    `: ${describeData(asBuffer(data))}`,
   excluded: ({ reason, message }) => `${message} (${reason})`,
   warning: ({ code, message }) => `${message} (${code})`,
   error: ({ code, message }) => `${message} (${code})`,
   sent: () => 'delivered here',
+  admitted: ({ stream, bound, crashBound }) =>
+    `stream ${JSON.stringify(stream)}: within ${formatDuration(bound)}, ` +
+    `or ${formatDuration(crashBound)} through a crash`,
+  refused: ({ reason, message }) => `${message} (${reason})`,
+  closed: ({ stream }) => `stream ${JSON.stringify(stream)}`,
+  late: ({ stream, node, latency }) =>
+    `stream ${JSON.stringify(stream)} took ${formatDuration(latency)} to node ${node}`,
+  timing: ({ from, bounds: { dj, df } }) =>
+    `changed by node ${from}: joins within ${formatDuration(dj)}, failures agreed within ${formatDuration(df)}`,
+  profile_set: () => 'every member takes the new timing',
   keys_reloaded: () => 'the keys in the file are now in use',
+  recorded: ({ path }) => `the flight record is in ${path}`,
 };
 
 export const formatReadable: Format = (name, event) =>

@@ -3,9 +3,11 @@ import type { ClusterNode } from '../../api/node.js';
 import { RtcastError } from '../../errors.js';
 import { MAX_MESSAGE_BYTES } from '../../wire/limits.js';
 import type { EventWriter } from './event-writer.js';
+import type { Events, Reply } from './formats.js';
 import { LineSplitter } from './line-splitter.js';
 import { parseRequest, perform } from './requests.js';
-import type { Reply, Request } from './requests.js';
+import type { Request, Target } from './requests.js';
+import { StreamRequests } from './stream-requests.js';
 
 /** JSON may spell each byte of the largest message in six. */
 export const MAX_LINE_BYTES = 8 * MAX_MESSAGE_BYTES;
@@ -14,6 +16,7 @@ const MAX_PENDING_BYTES = 4 * MAX_MESSAGE_BYTES;
 
 /** Carries out lines of input, and reads no more while many wait or their answers go unread. */
 export class RequestReader {
+  private readonly target: Target;
   private input: Readable | undefined;
   private held = false;
   private pendingRequests = 0;
@@ -24,7 +27,9 @@ export class RequestReader {
     private readonly node: ClusterNode,
     private readonly writer: EventWriter,
     private readonly json: boolean,
-  ) {}
+  ) {
+    this.target = { node, streams: new StreamRequests(node, (reply) => this.reply(reply)) };
+  }
 
   read(input: Readable): void {
     const overlong = `a line is longer than ${MAX_LINE_BYTES} bytes, and is skipped`;
@@ -56,7 +61,7 @@ export class RequestReader {
     try {
       request = this.json ? parseRequest(line) : undefined;
       if (this.json && !request) return;
-      outcome = request ? perform(this.node, request) : this.node.send(line);
+      outcome = request ? perform(this.target, request) : this.node.send(line);
     } catch (error) {
       return this.refuse(error);
     }
@@ -66,7 +71,7 @@ export class RequestReader {
     this.pendingBytes += bytes;
     outcome.then(
       (reply) => {
-        if (reply) this.writer.write(reply.event, { ...this.node.stamp(), ref });
+        if (reply) this.reply(reply, ref);
         this.settle(bytes);
       },
       (error) => {
@@ -85,7 +90,11 @@ export class RequestReader {
   private refuse(error: unknown, ref?: unknown): void {
     const { message } = error as Error;
     const code = error instanceof RtcastError ? error.code : 'bad_command';
-    this.writer.write('error', { ...this.node.stamp(), code, message, ref });
+    this.reply({ event: 'error', code, message }, ref);
+  }
+
+  private reply({ event, ...fields }: Reply, ref?: unknown): void {
+    this.writer.write(event, { ...this.node.stamp(), ...fields, ref } as Events[typeof event]);
   }
 
   private regulate(): void {

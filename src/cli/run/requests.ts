@@ -1,25 +1,38 @@
 import { isUtf8 } from 'node:buffer';
+import { LiveNode } from '../../api/join.js';
 import type { ClusterNode } from '../../api/node.js';
+import type { StreamOptions } from '../../api/streams/stream.js';
 import { isTable, show } from '../../config/bad-value.js';
-import { suggest } from '../../config/suggest.js';
+import type { ProfileFields } from '../../config/profile.js';
+import type { Duration } from '../../config/quantities.js';
+import { closest, suggest } from '../../config/suggest.js';
 import { RtcastError } from '../../errors.js';
+import type { Reply } from './formats.js';
+import type { StreamRequests } from './stream-requests.js';
 
 /** One line of JSON input. */
 export type Request = Readonly<Record<string, unknown>>;
 
-/** Resolves with the event that answers the request, if there is one. */
-type Handler = (node: ClusterNode, request: Request) => Promise<Reply | undefined>;
-
-export interface Reply {
-  readonly event: 'sent';
+/** What the commands of one source act on. */
+export interface Target {
+  readonly node: ClusterNode;
+  readonly streams: StreamRequests;
 }
 
+/** Resolves with the event that answers the request, if there is one. */
+type Handler = (target: Target, request: Request) => Promise<Reply | undefined>;
+
+const STREAM_FIELDS = ['bytes', 'period', 'deadline', 'burst', 'throughCrash', 'to'];
 const MAX_REF_CHARACTERS = 1024;
 const SENT: Reply = { event: 'sent' };
 
 /** A request is named by the first of these keys that it has. */
 const HANDLERS: Record<string, Handler> = {
   send,
+  open,
+  close,
+  record,
+  profile,
   // Last, because it only stands in for the text of whichever command it comes with.
   base64: send,
 };
@@ -43,24 +56,67 @@ export function parseRequest(line: Buffer): Request | undefined {
   return request;
 }
 
-export function perform(node: ClusterNode, request: Request): Promise<Reply | undefined> {
+export function perform(target: Target, request: Request): Promise<Reply | undefined> {
   const name = NAMES.find((known) => request[known] !== undefined);
-  if (name !== undefined) return HANDLERS[name](node, request);
+  if (name !== undefined) return HANDLERS[name](target, request);
   const typed = Object.keys(request).find((key) => key !== 'ref') ?? '';
   const why = `${show(typed)} is not a command; ${suggest(typed, NAMES)}`;
   return Promise.reject(new RtcastError('unknown_command', why));
 }
 
-async function send(node: ClusterNode, request: Request): Promise<Reply | undefined> {
+async function send({ node, streams }: Target, request: Request): Promise<Reply | undefined> {
   const { order, stream, group, ref } = request;
   if (order !== undefined && order !== 'agreed' && order !== 'safe') {
     throw badCommand(`"order" is "agreed" or "safe", not ${show(order)}`);
   }
-  // Ignoring these would send the message without the promise that was asked for.
-  if (stream !== undefined) throw new RtcastError('no_stream', `no stream ${show(stream)} is open`);
+  // Ignoring it would send the message to others than were meant.
   if (group !== undefined) throw new RtcastError('no_group', `there is no group ${show(group)}`);
-  await node.send(payloadOf(request, 'send'), { order });
-  return ref === undefined ? undefined : SENT;
+  const payload = payloadOf(request, 'send');
+  const deadline = request.deadline as Duration | undefined;
+  const success = ref === undefined ? undefined : SENT;
+  if (stream === undefined) {
+    await node.send(payload, { order, deadline });
+    return success;
+  }
+  if (order === 'safe') throw badCommand('a message on a stream cannot be "safe"');
+  return (await streams.send(streamName(request, 'stream'), payload, deadline)) ?? success;
+}
+
+async function open({ streams }: Target, request: Request): Promise<Reply | undefined> {
+  // Unknown fields are ignored, but a misspelt deadline must not turn into the default one.
+  const absent = STREAM_FIELDS.filter((field) => request[field] === undefined);
+  for (const key of Object.keys(request)) {
+    const meant = closest(key, absent);
+    if (meant) throw badCommand(`${show(key)} is not a field; did you mean "${meant}"?`);
+  }
+  if (absent.includes('bytes') || absent.includes('period')) {
+    throw badCommand('"open" needs "bytes" and "period": {"open":"a","bytes":64,"period":"10ms"}');
+  }
+  // The library checks the values.
+  const fields = Object.fromEntries(STREAM_FIELDS.map((field) => [field, request[field]]));
+  return streams.open({ ...fields, name: streamName(request, 'open') } as StreamOptions);
+}
+
+async function profile({ node }: Target, request: Request): Promise<Reply | undefined> {
+  if (!(node instanceof LiveNode)) throw badCommand('this node cannot read a profile');
+  await node.setProfile(request.profile as string | ProfileFields);
+  return { event: 'profile_set' };
+}
+
+async function close({ streams }: Target, request: Request): Promise<Reply | undefined> {
+  return streams.close(streamName(request, 'close'));
+}
+
+function streamName(request: Request, key: string): string {
+  const name = request[key];
+  if (typeof name === 'string') return name;
+  throw badCommand(`"${key}" takes the name of a stream, not ${show(name)}`);
+}
+
+async function record({ node }: Target, request: Request): Promise<Reply> {
+  if (request.record !== true) throw badCommand(`"record" takes true, not ${show(request.record)}`);
+  if (!(node instanceof LiveNode)) throw badCommand('a simulated node writes no flight records');
+  return { event: 'recorded', path: await node.saveFlightRecord() };
 }
 
 /** The text under `key`, or the bytes under `base64` that stand in for it. */
