@@ -5,9 +5,9 @@ import { tableError } from './stream-table.js';
 
 const REQUIRED = ['name', 'node', 'bytes', 'period'] as const;
 const COLUMNS = [...REQUIRED, 'deadline', 'burst'] as const;
-const DELIMITERS = [',', ';', '\t', '|'];
+export const DELIMITERS = [',', ';', '\t', '|'];
 /** Titles and notes may fill this many lines above the header. */
-const MAX_HEADER_LINE = 100;
+export const MAX_HEADER_LINE = 100;
 const MAX_HEADER_CHARACTERS = 16_384;
 
 export type Column = (typeof COLUMNS)[number];
@@ -108,7 +108,7 @@ function checked(path: string, header: Header): Header {
 }
 
 /** Reads `Period (ms)`, `period [ms]`, `period_ms`, `period/ms` and `period in ms` alike. */
-function splitHeading(cell: string): { word: string; unit: string } {
+export function splitHeading(cell: string): { word: string; unit: string } {
   const heading = cell
     .normalize('NFKC')
     .toLowerCase()
