@@ -9,7 +9,7 @@ import { playScript } from './script.js';
 async function conduct(plan: Plan): Promise<Outcome> {
   try {
     if (plan.network.transport === 'ethernet') await buildSwitch(plan.ids);
-    return { verdict: judge(await playScript(plan), plan.bounds) };
+    return { verdict: judge(await playScript(plan), plan.bounds, plan.streams) };
   } catch (error) {
     if (!(error instanceof RtcastError)) throw error;
     return { failure: error.message };

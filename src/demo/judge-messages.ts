@@ -1,4 +1,4 @@
-import { messageNumber, processOf, serialOf } from './records.js';
+import { firstOf, messageNumber, processOf, serialOf } from './records.js';
 import type { ProcessLog, ViewRecord } from './records.js';
 
 export interface MessageCounts {
@@ -21,7 +21,8 @@ export function judgeMessages(logs: readonly ProcessLog[]): {
   counts: MessageCounts;
   disorders: string[];
 } {
-  const disorders = logs.flatMap((log) => senderDisorder(log, logs) ?? []);
+  const sentByLane = countSent(logs);
+  const disorders = logs.flatMap((log) => senderDisorder(log, logs, sentByLane) ?? []);
   const lost = new Set<number>();
   const survived = new Set<number>();
   let delivered = 0;
@@ -33,25 +34,36 @@ export function judgeMessages(logs: readonly ProcessLog[]): {
     for (const { view } of witnesses) delivered += view.delivered.length;
   }
 
-  const survivedOf = logs.map(() => 0);
+  const survivedOf = new Map<number, number>();
   for (const number of survived) {
-    const process = processOf(number);
-    survivedOf[process] = Math.max(survivedOf[process], serialOf(number) + 1);
+    const first = firstOf(number);
+    survivedOf.set(first, Math.max(survivedOf.get(first) ?? 0, serialOf(number) + 1));
   }
   let sent = 0;
   let diedWithSender = 0;
-  logs.forEach((log, process) => {
-    // A killed process owes nothing after the last of its messages that got through, and may
+  for (const first of new Set([...sentByLane.keys(), ...survivedOf.keys()])) {
+    const reported = sentByLane.get(first) ?? 0;
+    // A killed process owes nothing after the last message of a lane that got through, and may
     // have sent more than it lived to report.
-    const owed = log.killed === undefined ? log.sent : survivedOf[process];
-    for (let serial = 0; serial < owed; serial++) {
-      const number = messageNumber(process, serial);
+    const wasKilled = logs.at(processOf(first))?.killed !== undefined;
+    const owed = wasKilled ? (survivedOf.get(first) ?? 0) : reported;
+    for (let number = first; number < first + owed; number++) {
       if (!survived.has(number)) lost.add(number);
     }
-    sent += Math.max(log.sent, owed);
-    diedWithSender += Math.max(0, log.sent - owed);
-  });
+    sent += Math.max(reported, owed);
+    diedWithSender += Math.max(0, reported - owed);
+  }
   return { counts: { sent, delivered, lost: lost.size, diedWithSender }, disorders };
+}
+
+/** By the number of each lane's first message. */
+function countSent(logs: readonly ProcessLog[]): Map<number, number> {
+  const counts = new Map<number, number>();
+  logs.forEach((log, process) => {
+    counts.set(messageNumber(process, 0), log.sent);
+    for (const { lane, sent } of log.lanes) counts.set(messageNumber(process, 0, lane), sent);
+  });
+  return counts;
 }
 
 function groupByView(logs: readonly ProcessLog[]): Witness[][] {
@@ -67,21 +79,25 @@ function diedIn({ log, view }: Witness): boolean {
   return log.killed !== undefined && view === log.views.at(-1);
 }
 
-/** Each sender's messages arrive once, in the order sent, and none is made up. */
-function senderDisorder(log: ProcessLog, logs: readonly ProcessLog[]): string | undefined {
-  const next = logs.map(() => 0);
+/** Each lane's messages arrive once, in the order sent, and none is made up. */
+function senderDisorder(
+  log: ProcessLog,
+  logs: readonly ProcessLog[],
+  sentByLane: ReadonlyMap<number, number>,
+): string | undefined {
+  const next = new Map<number, number>();
   for (const { delivered } of log.views) {
     for (const number of delivered) {
-      const process = processOf(number);
+      const first = firstOf(number);
       const serial = serialOf(number);
-      const sender = logs.at(process);
-      if (!sender || (sender.killed === undefined && serial >= sender.sent)) {
+      const sender = logs.at(processOf(number));
+      if (!sender || (sender.killed === undefined && serial >= (sentByLane.get(first) ?? 0))) {
         return `node ${log.node} delivered a message that nobody sent`;
       }
-      if (serial < next[process]) {
+      if (serial < (next.get(first) ?? 0)) {
         return `node ${log.node} delivered a message of node ${sender.node} twice or out of turn`;
       }
-      next[process] = serial + 1;
+      next.set(first, serial + 1);
     }
   }
   return undefined;

@@ -2,8 +2,11 @@ import type { Bounds } from '../../admission/bounds.js';
 import { formatDuration } from '../../admission/units.js';
 import { judgeMessages } from './judge-messages.js';
 import type { MessageCounts } from './judge-messages.js';
+import { judgeStreams, streamFaults } from './judge-streams.js';
+import type { StreamResult } from './judge-streams.js';
 import { failureTime, joinTime, summariseViews, viewFaults, worst } from './judge-views.js';
 import type { Measured, ViewSummary } from './judge-views.js';
+import type { Stream } from './plan.js';
 import type { ProcessLog } from './records.js';
 
 export interface Spread {
@@ -29,10 +32,15 @@ export interface Verdict {
   readonly skew: Spread | null;
   readonly messages: MessageCounts;
   readonly oneOrder: boolean;
+  readonly streams: readonly StreamResult[];
 }
 
 /** Judges the logs of a run in which one process was killed. It reads nothing else. */
-export function judge(logs: readonly ProcessLog[], bounds: Bounds): Verdict {
+export function judge(
+  logs: readonly ProcessLog[],
+  bounds: Bounds,
+  planned: readonly Stream[] = [],
+): Verdict {
   const victim = logs.find(({ killed }) => killed !== undefined)!;
   const isRestart = (log: ProcessLog): boolean => log !== victim && log.node === victim.node;
   const join = worst(logs.filter((log) => !isRestart(log)).map((log) => joinTime(log, logs)));
@@ -40,6 +48,11 @@ export function judge(logs: readonly ProcessLog[], bounds: Bounds): Verdict {
   const failure = failureTime(victim, logs);
   const skew = spreadOf(clockSkews(logs));
   const { counts, disorders } = judgeMessages(logs);
+  const restarts = logs.filter(isRestart).map(({ started = Infinity }) => started);
+  const streams = judgeStreams(planned, logs, [
+    { from: victim.killed!, to: victim.killed! + (failure ?? Infinity) },
+    ...restarts.map((from) => ({ from, to: from + (rejoin ?? Infinity) })),
+  ]);
 
   const broken = [
     ...logs.flatMap(processFaults),
@@ -48,6 +61,7 @@ export function judge(logs: readonly ProcessLog[], bounds: Bounds): Verdict {
     ...overBound(`agreeing that node ${victim.node} failed`, failure, 'df', bounds.df),
     ...overBound(`the rejoin of node ${victim.node}`, rejoin, 'dj', bounds.dj),
     ...disorders,
+    ...streams.flatMap(streamFaults),
   ];
   if (skew && skew.max > bounds.skew) {
     broken.push(
@@ -67,6 +81,7 @@ export function judge(logs: readonly ProcessLog[], bounds: Bounds): Verdict {
     skew,
     messages: counts,
     oneOrder: disorders.length === 0,
+    streams,
   };
 }
 

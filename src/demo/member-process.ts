@@ -12,6 +12,8 @@ const MAX_COMPLAINTS = 100;
 /** The conductor's end of one node's process: gives it orders, and files its notes in a log. */
 export class MemberProcess {
   readonly log: ProcessLog;
+  /** Whether each of its streams has been admitted or refused. */
+  opened = false;
   /** Whether it has stopped sending, and has had all its own messages back. */
   rested = false;
   private readonly child: ChildProcess;
@@ -20,7 +22,7 @@ export class MemberProcess {
 
   constructor(plan: Plan, node: number, index: number) {
     this.log = {
-      ...{ node, realtime: false, sent: 0, unsent: 0 },
+      ...{ node, realtime: false, sent: 0, unsent: 0, admissions: [], lanes: [], timed: [] },
       ...{ views: [], clockSamples: [], latencies: [], exclusions: [], warnings: [] },
     };
     this.child = fork(PROGRAM, {
@@ -35,7 +37,7 @@ export class MemberProcess {
         resolve();
       });
     });
-    const { network, cluster, timing } = plan;
+    const { network, cluster, timing, streams } = plan;
     const options = {
       id: node,
       interface: interfaceOf(network, node),
@@ -43,7 +45,6 @@ export class MemberProcess {
       cluster,
       profile: timing,
     };
-    const streams = plan.streams.filter((stream) => stream.node === node);
     this.order({ kind: 'start', setup: { process: index, options, streams } });
   }
 
@@ -74,6 +75,8 @@ export class MemberProcess {
         log.views.at(-1)?.delivered.push(...note.numbers);
         // A copy, as the original is a view that would keep the whole message alive.
         log.latencies.push(note.latencies.slice());
+        log.timed.push(note.timed.slice());
+        log.lanes = note.lanes;
         log.clockSamples.push(...note.clockSamples);
         log.sent = note.sent;
         log.unsent = note.unsent;
@@ -93,6 +96,12 @@ export class MemberProcess {
         break;
       case 'failed':
         log.failure ??= note.message;
+        break;
+      case 'opened':
+        this.opened = true;
+        break;
+      case 'sending':
+        log.admissions = note.admissions;
         break;
       case 'rested':
         this.rested = true;

@@ -6,8 +6,9 @@ import type { Profile } from '../config/profile.js';
 import { RtcastError } from '../errors.js';
 import type { TableStream } from '../tables/stream-table.js';
 import type { Network } from './network.js';
+import { NUMBER_BYTES } from './records.js';
 
-export type Stream = Pick<TableStream, 'node' | 'bytes' | 'period' | 'burst'>;
+export type Stream = Pick<TableStream, 'name' | 'node' | 'bytes' | 'period' | 'deadline' | 'burst'>;
 
 /** All that one run of the demo is to do. Plain data, so it can cross processes. */
 export interface Plan {
@@ -26,18 +27,18 @@ export interface Plan {
 const MIN_NODES = 3;
 export const MAX_DEMO_NODES = 32;
 const MAX_MESSAGES_PER_SECOND = 200_000;
-/** Each is recorded in about a dozen bytes. */
+/** Each is recorded in a dozen bytes, or three dozen on an admitted stream. */
 export const MAX_DELIVERIES = 10_000_000;
 const LEAST_DURATION_US = 1e6;
 const MOST_DURATION_US = 3600e6;
 
 /** A controller that sends set points and a mode, and three drives that answer. */
 export const CONTROL_TRAFFIC: readonly Stream[] = [
-  { node: 1, bytes: 64, period: 5000, burst: 1 },
-  { node: 1, bytes: 8, period: 100_000, burst: 1 },
+  { name: 'set-point', node: 1, bytes: 64, period: 5000, deadline: 5000, burst: 1 },
+  { name: 'mode', node: 1, bytes: 8, period: 100_000, deadline: 1e6, burst: 1 },
   ...[2, 3, 4].flatMap((node) => [
-    { node, bytes: 32, period: 10_000, burst: 1 },
-    { node, bytes: 4000, period: 500_000, burst: 1 },
+    { name: 'position', node, bytes: 32, period: 10_000, deadline: 10_000, burst: 1 },
+    { name: 'diagnosis', node, bytes: 4000, period: 500_000, deadline: 2e6, burst: 1 },
   ]),
 ];
 
@@ -59,7 +60,10 @@ export function makePlan(
     bounds: computeBounds(timing),
     durationUs,
     ids: [...ids].sort((a, b) => a - b),
-    streams: streams.map(({ node, bytes, period, burst }) => ({ node, bytes, period, burst })),
+    streams: streams.map(({ name, node, bytes, period, deadline, burst }) => ({
+      ...{ name, node, period, deadline, burst },
+      bytes: Math.max(bytes, NUMBER_BYTES),
+    })),
     messagesPerSecond: streams.reduce((sum, { period }) => sum + 1e6 / period, 0),
   };
   const why = objection(plan);

@@ -1,10 +1,12 @@
 import { formatDuration } from '../../admission/units.js';
+import type { StreamResult } from './judge-streams.js';
 import type { Measured, ViewSummary } from './judge-views.js';
 import type { Spread } from './judge.js';
 import type { Report } from './launch.js';
 import type { Plan } from './plan.js';
 
 const MAX_LISTED = 10;
+const WORST_STREAMS_LISTED = 3;
 
 /** What is about to happen, as lines for people. */
 export function describePlan(plan: Plan): string[] {
@@ -32,6 +34,8 @@ export function describeReport(report: Report): string[] {
     ...section('Failure', [timed(report.failure, 'df', bounds.df, `node ${killed} killed`)]),
     ...section('Rejoin', [timed(report.rejoin, 'dj', bounds.dj, `node ${killed} restarted`)]),
     ...section('Latency', [`${describeSpread(report.latency)}, from send() to each listener`]),
+    ...section('Streams', describeAdmission(report.streams)),
+    ...section('Deadlines', describeDeadlines(report.streams)),
     ...section('Skew', [`${describeSpread(report.skew)}, bound ${rounded(bounds.skew)}`]),
     ...section('Messages', [
       `${count(sent)} sent, ${count(delivered)} deliveries, ${count(lost)} lost${died}`,
@@ -63,6 +67,44 @@ function describeViews({ views, nodes }: Report): string[] {
   const describe = ({ at, members }: ViewSummary, index: number): string =>
     `${`${(at / 1e6).toFixed(2)}s`.padEnd(8)} ${members.join(' ')}${index === 0 ? earlier : ''}`;
   return views.slice(formed).map(describe);
+}
+
+function describeAdmission(streams: readonly StreamResult[]): string[] {
+  const refused = streams.filter(({ admitted }) => !admitted);
+  const admitted = `${count(streams.length - refused.length)} of ${count(streams.length)} admitted`;
+  if (refused.length === 0) return [admitted];
+  // The longest deadline came closest, so it says the most about what this profile can promise.
+  const closest = refused.reduce((a, b) => (b.deadline > a.deadline ? b : a));
+  return [
+    `${admitted}; ${count(refused.length)} refused by this profile, and sent as best effort`,
+    `at node ${closest.node}, ${closest.message}`,
+  ];
+}
+
+/** The streams that came closest to a bound. */
+function describeDeadlines(streams: readonly StreamResult[]): string[] {
+  const share = ({ worst, bound, worstInChange, crashBound }: StreamResult): number =>
+    Math.max((worst ?? 0) / bound!, (worstInChange ?? 0) / crashBound!);
+  const measured = streams.filter(({ deliveries }) => deliveries > 0);
+  if (measured.length === 0) return [];
+  const sum = (field: 'deliveries' | 'late' | 'skipped'): number =>
+    measured.reduce((total, stream) => total + stream[field], 0);
+  const against = (took: number | null, bound: number | null): string =>
+    `${took === null ? 'none' : rounded(took)} of ${rounded(bound!)}`;
+  const skipped = sum('skipped') > 0 ? `, ${count(sum('skipped'))} periods slept through` : '';
+  const unlisted = measured.length - WORST_STREAMS_LISTED;
+  return [
+    `${count(sum('deliveries'))} deliveries, ${count(sum('late'))} over their bound${skipped}`,
+    ...measured
+      .sort((a, b) => share(b) - share(a))
+      .slice(0, WORST_STREAMS_LISTED)
+      .map(
+        ({ name, node, worst, bound, worstInChange, crashBound }) =>
+          `${name} of node ${node}: worst ${against(worst, bound)}; ` +
+          `in the crash or rejoin ${against(worstInChange, crashBound)}`,
+      ),
+    ...(unlisted > 0 ? [`and ${count(unlisted)} more with more room; --json has each`] : []),
+  ];
 }
 
 function describeSpread(spread: Spread | null): string {

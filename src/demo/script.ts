@@ -35,6 +35,7 @@ class Script {
     const { durationUs } = this.plan;
     await this.startAll();
     await this.untilViewsAgree();
+    await this.openStreams(this.running);
 
     const beganMs = performance.now();
     const untilPart = (part: number): Promise<void> =>
@@ -50,6 +51,7 @@ class Script {
     await untilPart(1 / 2);
     const restarted = await this.start(victim.log.node);
     await this.untilViewsAgree();
+    await this.openStreams([restarted]);
     restarted.order({ kind: 'send' });
 
     await Promise.all([untilPart(1), sleep(LEAST_TRAFFIC_AFTER_REJOIN_MS)]);
@@ -81,6 +83,12 @@ class Script {
 
   private untilViewsAgree(): Promise<void> {
     return this.untilAll(({ members }) => members.length === this.running.length);
+  }
+
+  /** Only in the full view: a stream that a smaller ring had admitted could keep the rest out. */
+  private openStreams(members: readonly MemberProcess[]): Promise<void> {
+    for (const member of members) member.order({ kind: 'open' });
+    return this.untilAll(({ opened }) => opened);
   }
 
   /** Once each has its own last message and all end on the same one, nothing is under way. */

@@ -19,6 +19,7 @@ function goodRun() {
   });
   const log = (node, started, sent, views) => ({
     ...{ node, started, sent, views, realtime: true, unsent: 0, exclusions: [], warnings: [] },
+    ...{ admissions: [], lanes: [], timed: [] },
     clockSamples: [0, 7e14 + node * 10],
     latencies: [Float32Array.of(100 * node)],
   });

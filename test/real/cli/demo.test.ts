@@ -27,6 +27,7 @@ test('without the tools for a namespace it says so, runs on UDP and keeps its pr
   const demo = rtcast(['demo', '--duration', '2s'], { env });
   expect(await demo.exit, demo.stdout + demo.stderr).toBe(0);
   expect(demo.stdout).toMatch(/^4 nodes on UDP over loopback, as .*not allowed here/);
+  expect(demo.stdout).toMatch(/4 of 8 admitted; 4 refused.*best effort[^]* 0 over their bound/);
   expect(demo.stdout).toMatch(/ 0 lost.*\nOrder +the same at every node\n[^]*Every promise held/);
 
   const insisting = rtcast(['demo', '--transport', 'ethernet'], { env });
@@ -44,6 +45,9 @@ test.for([
   const report = JSON.parse(demo.stdout);
   expect(report).toMatchObject({ broken: [], oneOrder: true, messages: { lost: 0 } });
   expect(report.nodes).toHaveLength(nodes);
+  const admitted = report.streams.filter((stream) => stream.admitted);
+  expect(admitted.length).toBeGreaterThan(0);
+  expect(admitted.filter(({ deliveries, late }) => deliveries === 0 || late > 0)).toEqual([]);
   // One sender is away for part of the four seconds.
   expect(report.messages.sent).toBeGreaterThan(2 * rate);
 });
