@@ -17,6 +17,7 @@ export interface LogEvent {
   from: number;
   data: string;
   view: string;
+  stream?: string;
   code: string;
   reason: string;
   message: string;
@@ -138,7 +139,9 @@ export class NodeProcess {
     if (event.event === 'message') this.messages.push(event);
     if (event.event === 'view') this.views.push(event);
     if (event.event === 'view' || event.event === 'excluded') this.member = event.event === 'view';
-    if (TRACED.has(event.event)) this.events.push({ ...event, at: event.wall } as TraceEvent);
+    // Streams overtake their sender's other messages, so they are judged apart.
+    if (TRACED.has(event.event) && event.stream === undefined)
+      this.events.push({ ...event, at: event.wall } as TraceEvent);
     const { code, ref, wall } = event;
     if (event.event === 'error' && (code === 'NOT_SENT' || code === 'OUTCOME_UNKNOWN')) {
       this.events.push({ event: 'rejected', at: wall, code, data: this.sent.get(ref!) ?? line });
