@@ -12,7 +12,8 @@ function counterOf(frame: Buffer): number {
   return header.counter;
 }
 
-describe.concurrent('random loss', () => {
+// One cluster at a time: with a score of real-time threads on two cores, a du of 40 ms is untrue.
+describe('light random loss', () => {
   test.for(TRANSPORTS)(
     'of one frame in 100 loses no message and changes no view, on %s',
     async (transport, { lab, expect }) => {
@@ -29,7 +30,9 @@ describe.concurrent('random loss', () => {
       expect(nodes.flatMap((node) => node.all('error'))).toEqual([]);
     },
   );
+});
 
+describe.concurrent('random loss', () => {
   test('of 30% keeps the order, and the cluster forms again after it', async ({ lab, expect }) => {
     const cluster = lab.cluster({ flags: lab.profile('40ms', '10ms', '50ms') });
     const nodes = await cluster.form(4);
