@@ -16,9 +16,10 @@ const SEED = 1;
 const QUEUE_SIZES = { inbox: 1 << 19, outbox: 1 << 14, express: 1 << 12 };
 const SLICE_US = 2000;
 const PATIENCE_US = 30e6;
-const IDLE_HEARTBEATS = 4;
+/** Long enough to hold many heartbeats and clock readings. */
+const WATCH_US = 1e6;
 
-export async function simulate(size, timing, hertz, { messages, trials, limitMs }) {
+export async function simulate(size, timing, hertz, { trials, limitMs }) {
   const profile = loadProfile({ ...timing, linkRate: LINK_RATE });
   const world = new World(SEED, profile.timing, { queueSizes: QUEUE_SIZES });
   world.lateness = () => WAKE_UP_US;
@@ -29,8 +30,8 @@ export async function simulate(size, timing, hertz, { messages, trials, limitMs 
   await simulation.untilWhole();
   await simulation.pass(world.running[0].node.bounds.df);
 
-  const idleFrames = await simulation.framesPerSecond(IDLE_HEARTBEATS * world.timing.dh);
-  const busy = await simulation.timeMessages(messages, hertz);
+  const idleFrames = await simulation.framesPerSecond(WATCH_US);
+  const busy = await simulation.timeMessages((hertz * WATCH_US) / 1e6, hertz);
   const timesMs = [];
   for (let trial = 0; trial < trials; trial++) {
     if (trial > 0) await simulation.restart(size - trial + 1);

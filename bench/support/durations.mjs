@@ -1,12 +1,12 @@
 /** How long each phase lasts, in milliseconds, and how often trials are repeated. */
 export const FULL = {
   latency: { warmUpMs: 2000, measureMs: 3000 },
-  throughput: { warmUpMs: 700, measureMs: 2000 },
-  idle: { warmUpMs: 2000, measureMs: 4000 },
+  throughput: { warmUpMs: 600, measureMs: 1500 },
+  idle: { warmUpMs: 2000, measureMs: 3000 },
   detection: { settleMs: 1000, quietMs: 20_000, trials: 9 },
   startup: { trials: 3 },
   growth: { warmUpMs: 10_000, measureMs: 10_000 },
-  simulation: { messages: 50, trials: 3, limitMs: 600_000 },
+  simulation: { trials: 3, limitMs: 600_000 },
   skew: { warmUpMs: 2000, measureMs: 20_000 },
   gc: { minutes: 10, roundMs: 10_000 },
 };
@@ -18,7 +18,7 @@ export const QUICK = {
   detection: { settleMs: 300, quietMs: 1000, trials: 3 },
   startup: { trials: 1 },
   growth: { warmUpMs: 300, measureMs: 500 },
-  simulation: { messages: 10, trials: 3, limitMs: 60_000 },
+  simulation: { trials: 3, limitMs: 60_000 },
   skew: { warmUpMs: 500, measureMs: 1000 },
   gc: { minutes: 0.05, roundMs: 750 },
 };

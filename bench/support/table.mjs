@@ -45,7 +45,8 @@ function checkCells({ against, ratio, target, met }) {
 
 function align(lines, isRightAligned) {
   const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)));
+  const isUsed = (_, column) => lines.slice(1).some((line) => line[column] !== '');
   const pad = (cell, column) =>
     isRightAligned(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column]);
-  return lines.map((line) => line.map(pad).join('  ').trimEnd());
+  return lines.map((line) => line.map(pad).filter(isUsed).join('  ').trimEnd());
 }
