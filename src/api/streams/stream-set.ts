@@ -153,7 +153,7 @@ export class StreamSet {
         'late_message',
         `${what} from node ${from} took ${formatDuration(time - sent)}, above its deadline`,
       );
-      if (this.mayComplain(`to ${from}`))
+      if (this.mayComplain(`${from} ${isSingle ? '' : name}`))
         this.say({ to: from, say: 'late', name, sent, latency: time - sent });
     }
     if (!isSingle) return message;
@@ -272,6 +272,7 @@ export class StreamSet {
   private mayComplain(topic: string): boolean {
     const nowUs = this.ports.localUs();
     if (nowUs - (this.complainedUs.get(topic) ?? -Infinity) < COMPLAINT_INTERVAL_US) return false;
+    if (this.complainedUs.size >= MAX_CLUSTER_STREAMS) this.complainedUs.clear();
     this.complainedUs.set(topic, nowUs);
     return true;
   }
