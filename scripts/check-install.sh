@@ -53,7 +53,7 @@ fi
 
 nodes=()
 for node in "$@"; do
-  [ -f "$node" ] && [ -x "$node" ] || fail "$node is no Node.js binary: give its whole path" 2
+  [[ -f $node && -x $node ]] || fail "$node is no Node.js binary: give its whole path" 2
   nodes+=("$(realpath --no-symlinks "$node")")
 done
 if [ ${#nodes[@]} -eq 0 ]; then

@@ -19,8 +19,8 @@ function overview(snapshot: NodeSnapshot): Section {
       view.members.length === 0
         ? 'No member of any view'
         : `Members ${view.members.join(' ')}${majority} (view ${view.id})`,
-      `${realtime ? 'With' : 'WITHOUT'} real-time priority; joins within ` +
-        `${formatDuration(bounds.dj)}, failures agreed within ${formatDuration(bounds.df)}`,
+      `${realtime ? 'With' : 'WITHOUT'} real-time priority; ` +
+        `dj is ${formatDuration(bounds.dj)}, df is ${formatDuration(bounds.df)}`,
       `Networks ${networks.join(' ')}: ${networksUp} of ${networks.length} up`,
       `View changes: ${listCounts(snapshot.viewChanges)}. ` +
         `Exclusions: ${listCounts({ ...snapshot.exclusions, left_out: snapshot.leftOut })}`,
