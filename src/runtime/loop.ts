@@ -1,4 +1,5 @@
 import type { CoreShare } from './core-share.js';
+import type { Crowding } from './crowding.js';
 import type { FrameReceiver, SocketHost } from './socket-host.js';
 
 /** The part of the engine that the loop drives. */
@@ -17,6 +18,7 @@ export interface LoopParts {
   readonly counters: Float64Array;
   /** Only a real-time thread needs one: the kernel shares the core fairly among the rest. */
   readonly coreShare: CoreShare | undefined;
+  readonly crowding?: Crowding;
   /** Called inside each step with the result of the wait before it. False ends the loop. */
   attend(events: number): boolean;
 }
@@ -24,22 +26,35 @@ export interface LoopParts {
 const EVERYTHING = ~0;
 
 /** Steps the engine until it stops. This is all that the protocol thread does once it runs. */
-export function runLoop({ engine, receiver, host, counters, coreShare, attend }: LoopParts): void {
+export function runLoop(parts: LoopParts): void {
+  const { engine, receiver, host, counters, coreShare, crowding, attend } = parts;
   const { port } = host;
   let events = EVERYTHING;
   let wakeAtUs = 0;
+  let readyUs = Infinity;
   for (;;) {
     engine.begin();
     if (!attend(events)) return;
     // The thread may have been held up since the wait found a socket empty. That must not count
     // against a peer, so every socket is read whenever a task is due.
-    const backlog = host.read(host.now() >= wakeAtUs ? EVERYTHING : events, receiver);
+    const nowUs = host.now();
+    const backlog = host.read(nowUs >= wakeAtUs ? EVERYTHING : events, receiver);
     wakeAtUs = engine.finish(backlog);
     host.flush();
     host.publishLosses(counters);
     if (engine.takeDoorbell()) port.ringDoorbell();
     if (engine.stopped) return;
     coreShare?.restIfOwed();
+    if (crowding !== undefined) {
+      crowding.note(
+        nowUs,
+        Math.max(0, nowUs - Math.max(readyUs, host.oldestArrivalUs)),
+        host.bytesRead,
+      );
+      const pauseUs = backlog ? 0 : crowding.pauseUs;
+      readyUs = host.now() + pauseUs;
+      if (pauseUs > 0) host.sleep(pauseUs);
+    }
     events = port.wait(backlog ? 0 : wakeAtUs);
   }
 }

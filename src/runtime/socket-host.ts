@@ -24,6 +24,9 @@ export class SocketHost implements Host {
   readonly port: Port;
   /** Set while a frame that a fault script delayed is received. */
   heldSource: string | undefined;
+  /** Of the last `read`: when its oldest frame arrived, and how much it held. */
+  oldestArrivalUs = Infinity;
+  bytesRead = 0;
   private readonly memory: PortMemory;
   private readonly networkCount: number;
   private readonly smallestBufferBytes: number;
@@ -81,6 +84,8 @@ export class SocketHost implements Host {
   read(networkBits: number, receiver: FrameReceiver): boolean {
     const { bytes, spans, arrivalsUs } = this.memory;
     let backlog = false;
+    this.oldestArrivalUs = Infinity;
+    this.bytesRead = 0;
     for (let network = 0; network < this.networkCount; network++) {
       if ((networkBits & (1 << network)) === 0) continue;
       const count = this.port.receive(network);
@@ -88,11 +93,17 @@ export class SocketHost implements Host {
         const length = spans[2 * frame + 1];
         if (length === 0) continue;
         this.currentFrame = frame;
+        this.oldestArrivalUs = Math.min(this.oldestArrivalUs, arrivalsUs[frame]);
+        this.bytesRead += length;
         receiver.receive(bytes, spans[2 * frame], length, network, arrivalsUs[frame]);
       }
       backlog ||= count === arrivalsUs.length;
     }
     return backlog;
+  }
+
+  sleep(durationUs: number): void {
+    this.addon.sleep(durationUs);
   }
 
   publishLosses(counters: Float64Array): void {

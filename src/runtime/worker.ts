@@ -10,6 +10,7 @@ import { loadAddon } from './addon.js';
 import { KeyRing } from './authenticator.js';
 import { CoreShare } from './core-share.js';
 import { awaitCue, withFaults } from './fault-setup.js';
+import { Crowding } from './crowding.js';
 import { Links } from './links.js';
 import { runLoop } from './loop.js';
 import type { StartReport, ThreadCommand, ThreadSetup, Warning } from './messages.js';
@@ -65,6 +66,7 @@ function serve(host: SocketHost): void {
       host,
       counters: channel.counters,
       coreShare,
+      crowding: new Crowding(settings.timing.du),
       attend,
     });
   } finally {
