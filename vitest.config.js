@@ -14,6 +14,7 @@ export default defineConfig({
           include: ['test/**/*.test.{ts,js,mjs}'],
           exclude: ['test/real/**'],
           testTimeout: 60_000,
+          maxWorkers: '100%',
           sequence: { groupOrder: 0 },
         },
       },

@@ -21,23 +21,26 @@ const NAMES = Object.keys(OPTIONS) as Name[];
 const SPECS: Record<Name, OptionSpec> = OPTIONS;
 const TRANSPORT_OF = { vlan: 'ethernet', vlanPriority: 'ethernet', dscp: 'udp' } as const;
 
+/** A daemon may start before its interface. A program is better told at once of a misspelt one. */
+export const RUN_DEFAULTS = { waitForInterface: true };
+
 /** The values of command-line flags, by their names in camel case. */
 export function flagSource(values: object): Source {
   return { ...programSource(values), bareNumbers: false, where: flagOf };
 }
 
 /** Takes each option from `given`, else from its configuration file, else from the defaults. */
-export function resolveOptions(given: Source): Options {
-  const options = resolveHostOptions(given);
+export function resolveOptions(given: Source, ownDefaults: object = {}): Options {
+  const options = resolveHostOptions(given, ownDefaults);
   if (options.id !== undefined) return options as Options;
   const remedy = 'give each node its own, from 1 to 65535';
   throw new RtcastError(given.code, `${given.where('id')} is missing: ${remedy}`);
 }
 
-export function resolveHostOptions(given: Source): HostOptions {
+export function resolveHostOptions(given: Source, ownDefaults: object = {}): HostOptions {
   refuseUnknownKeys(given, NAMES);
   const defaults = programSource(Object.fromEntries(NAMES.map((n) => [n, SPECS[n].default])));
-  const sources = [given, ...configFileOf(given), defaults];
+  const sources = [given, ...configFileOf(given), programSource(ownDefaults), defaults];
   const sourceOf = (name: Name): Source | undefined =>
     sources.find(({ values }) => values[name] !== undefined);
 

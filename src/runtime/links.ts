@@ -14,6 +14,8 @@ export class Links {
   private statuses: readonly LinkStatus[];
   /** A link is taken to start up, so one that does not is warned of. */
   private readonly reported: LinkState[];
+  /** Added to the first warnings of missing interfaces. */
+  private firstRemedy = '';
 
   constructor(
     private readonly port: Pick<Port, 'link'>,
@@ -31,9 +33,13 @@ export class Links {
   checkAtStart(addon: Pick<Addon, 'listInterfaces'>, waitForInterface: boolean): void {
     this.statuses.forEach((status, network) => {
       const code = REFUSALS[status.state];
-      if (code === undefined || (status.state === 'missing' && waitForInterface)) return;
+      if (code === undefined) return;
       const candidates =
         status.state === 'missing' ? `: choose from ${addon.listInterfaces().join(', ')}` : '';
+      if (status.state === 'missing' && waitForInterface) {
+        this.firstRemedy = `. This node waits for it; if the name is wrong${candidates}`;
+        return;
+      }
       throw new RtcastError(code, describeLink(this.names[network], status) + candidates);
     });
   }
@@ -41,11 +47,14 @@ export class Links {
   /** Looks again, and gives a warning for each link that changed since the last look. */
   update(): Warning[] {
     this.statuses = this.names.map((_, network) => this.port.link(network));
+    const remedy = this.firstRemedy;
+    this.firstRemedy = '';
     return this.statuses.flatMap((status, network) => {
       if (status.state === this.reported[network]) return [];
       this.reported[network] = status.state;
       const code = status.state === 'up' ? 'link_up' : 'link_down';
-      return [{ code, message: describeLink(this.names[network], status) }];
+      const message = describeLink(this.names[network], status);
+      return [{ code, message: status.state === 'missing' ? message + remedy : message }];
     });
   }
 }

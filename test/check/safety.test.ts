@@ -157,10 +157,7 @@ const bad: [property: string, fault: string, traces: ProcessTrace[]][] = [
   [
     'same-view',
     'a message delivered in two views',
-    [
-      node(1, view('a12'), send('1a'), excluded(), view('b12'), '1a'),
-      node(2, view('a12'), '1a'),
-    ],
+    [node(1, view('a12'), send('1a'), excluded(), view('b12'), '1a'), node(2, view('a12'), '1a')],
   ],
   [
     'fifo',

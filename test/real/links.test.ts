@@ -71,7 +71,12 @@ describe.concurrent.for(TRANSPORTS)('on %s', (transport) => {
     if (transport === 'udp') {
       // If the nodes' own reports are lost as well, all that is left is to name the likely cause.
       await lab.faults.add('prerouting', 'ip protocol igmp counter drop');
-      expect((await nodes[0].reports('warning', 'isolated')).message).toContain('IGMP');
+      // The port that the switch forgets first goes deaf. The last may only be left out by the others.
+      const warning = await until(
+        'a node is isolated',
+        () => nodes.flatMap((node) => node.all('warning', 'isolated'))[0],
+      );
+      expect(warning.message).toContain('IGMP');
       await lab.faults.heal();
     }
     await cluster.settle();
@@ -139,7 +144,9 @@ describe.concurrent.for(TRANSPORTS)('on %s', (transport) => {
 
     const unnamed = await lab.cluster({ transport, interfaces: [] }).start(3, { host });
     expect((await unnamed.reports('view')).members).toEqual([3]);
-    const misnamed = await lab.cluster({ transport, interfaces: ['eth7'] }).start(4, { host });
+    const misnamed = await lab
+      .cluster({ transport, interfaces: ['eth7'] })
+      .start(4, { host, flags: ['--no-wait-for-interface'] });
     expect(await misnamed.ends()).toBe(2);
     expect(misnamed.stderr).toMatch(/eth7.*eth0.*eth1/s);
     expect(await lab.faults.matched()).toBe(0);

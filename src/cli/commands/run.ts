@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { flagSource, resolveOptions } from '../../config/options.js';
+import { flagSource, resolveOptions, RUN_DEFAULTS } from '../../config/options.js';
 import { addNodeFlags } from '../node-flags.js';
 import { runNode } from '../run/run-node.js';
 
@@ -8,6 +8,6 @@ export function define(command: Command): void {
     .option('--json', 'read commands and write events as JSON lines')
     .option('--quiet', 'print every event but messages')
     .action(({ json = false, quiet = false, ...flags }) =>
-      runNode(resolveOptions(flagSource(flags)), { json, quiet }),
+      runNode(resolveOptions(flagSource(flags), RUN_DEFAULTS), { json, quiet }),
     );
 }

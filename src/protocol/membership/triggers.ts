@@ -27,9 +27,22 @@ export function proposalForInvitation(
   welcome: readonly Peer[],
 ): readonly Peer[] | undefined {
   const inviter = welcome.find(
-    (peer) => invites(peer, ownId) && peer.status.count(PeerFlag.included) >= view.ids.length,
+    (peer) =>
+      invites(peer, ownId) &&
+      peer.status.count(PeerFlag.included) >= view.ids.length &&
+      mayInvite(peer, view),
   );
   return inviter && proposalOf(inviter, ownId, peers);
+}
+
+/**
+ * Others only repeat an invitation, and may repeat what is left of one that failed. So a view is
+ * never broken up on their word, and a node without a view invites only its like.
+ */
+function mayInvite({ id, status }: Peer, view: Installed): boolean {
+  if (!view.id.isSet) return true;
+  const takesAll = [...view.peers].every((mate) => status.says(mate.id, PeerFlag.included));
+  return status.view.isSet && (takesAll || status.lead === id);
 }
 
 function invites(peer: Peer, ownId: number): boolean {

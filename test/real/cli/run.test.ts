@@ -12,7 +12,10 @@ test.each([
   [['run', '--id', '1', '--clustr', 'x'], /Did you mean --cluster/],
   [['run', '--id', '1', '--profile', 'absent.toml'], /absent.toml: no such file/],
   [['run', '--id', '1', '--key-file', 'absent.key'], /absent.key: no such file/],
-  [['run', '--id', '1', '--interface', 'absent0'], /absent0.*\(no_interface\)/],
+  [
+    ['run', '--id', '1', '--interface', 'absent0', '--no-wait-for-interface'],
+    /absent0.*\(no_interface\)/,
+  ],
   [['keygen', 'absent/k', '--add', '--retire'], /cannot be used with/],
   [['demo', '--duration', '5'], /--duration: "5" has no unit/],
   [['demo', '--streams', 'absent.csv'], /absent.csv: no such file/],
@@ -21,6 +24,15 @@ test.each([
   expect(await command.exit).toBe(2);
   expect(command.stderr).toMatch(cause);
   expect(command.stdout).toBe('');
+});
+
+test('a node waits for an interface that does not exist, and names those that do', async () => {
+  const node = run(newCluster(), 1, '--interface', 'absent0');
+  await expect
+    .poll(() => node.stdout, { timeout: 20_000 })
+    .toMatch(/no interface absent0.*choose from lo/);
+  node.child.kill('SIGTERM');
+  expect(await node.exit).toBe(0);
 });
 
 test('two nodes exchange text and bytes, outlive their input and bad lines, and leave', async () => {

@@ -29,7 +29,9 @@ export default {
       const members = await Promise.all([start(1, 'near0'), start(2, 'far0')]);
       const [near] = members;
       await until('it warns', () =>
-        near.warned('link_down').includes('there is no interface near0'),
+        near
+          .warned('link_down')
+          .some((text) => /^there is no interface near0\. .*choose from lo/.test(text)),
       );
       assert.equal(near.counter('networksUp'), 0);
       addCable();
