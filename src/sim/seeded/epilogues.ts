@@ -65,3 +65,26 @@ export async function runEpilogue(world: World, seed: number): Promise<void> {
   const isAffordable = running.length <= 4 && driftingUs / timing.dh <= MOST_QUIET_HEARTBEATS;
   if (seed % 16 === 0 && isAffordable) await world.run(driftingUs);
 }
+
+/** The worst case of `df`: a crash just after an early heartbeat, and then everything is late. */
+export async function crashAtWorst(world: World): Promise<void> {
+  const { medium, running, timing } = world;
+  if (running.length < 2) return;
+  medium.tap = (frame, from): void => {
+    if (from !== running[0] || frame[1] !== FrameType.status) return;
+    medium.tap = undefined;
+    from.crashAfter(-1);
+    strainProfile(world, 'worst');
+  };
+  await world.run(timing.dh + timing.du + computeBounds(timing).df);
+}
+
+/** A view must close although one survivor can never get a frame that the others hold. */
+export async function crashBehindGap(world: World): Promise<Violation[]> {
+  const { medium, running } = world;
+  if (running.length < 3) return [];
+  medium.blocks = (_, to, __, frame): boolean => to === running[0] && frame[1] === FrameType.data;
+  for (const { recorder, id } of running.slice(1)) recorder.send(`gap of ${id}`);
+  await world.run(world.timing.dn);
+  return outlastFaults(world);
+}

@@ -1,7 +1,7 @@
 import { computeBounds } from '../../../admission/bounds.js';
 import { checkProgress, checkSafety, checkTiming, type Violation } from '../../check/index.js';
 import type { World } from '../world.js';
-import { holdCuts, outlastFaults, runEpilogue } from './epilogues.js';
+import { crashAtWorst, crashBehindGap, holdCuts, outlastFaults, runEpilogue } from './epilogues.js';
 import { ALLOWED_FAULTS, ANY_FAULTS } from './faults.js';
 import { drawSetup, type Setup, strainProfile } from './setup.js';
 import { Traffic } from './traffic.js';
@@ -39,6 +39,12 @@ export async function runSeed(seed: number, nodes?: number): Promise<SeedResult>
     await world.run(bounds.dj);
     await settle(world);
     if (keptProfile) await runEpilogue(world, seed);
+    if (seed % 8 === 2) {
+      if (keptProfile) await crashAtWorst(world);
+      else violations.push(...(await crashBehindGap(world)));
+      calmDown(world);
+      await settle(world);
+    }
   } catch (error) {
     violations.push({ property: 'no exception', message: (error as Error).stack ?? String(error) });
   }

@@ -56,12 +56,12 @@ export function drawSetup(seed: number, nodes?: number): Setup {
 }
 
 /** Pushes scheduling delays, transit and loss to the limits of the profile, and no further. */
-export function strainProfile(world: World): void {
+export function strainProfile(world: World, fixedStyle?: 'worst'): void {
   const { random, timing, medium } = world;
   const { intervalUs, roundTripUs } = clockLimits(timing);
   const latestUs = timing.du / (1 + timing.drift) - EPSILON_US;
   const slowestUs = timing.dc - computeBounds(timing).skew - EPSILON_US;
-  const style = random.pick(['extreme', 'extreme', 'worst', 'quick']);
+  const style = fixedStyle ?? random.pick(['extreme', 'extreme', 'worst', 'quick']);
   const draw = (most: number): number => {
     if (style === 'extreme') return random.extreme(1, most);
     return style === 'worst' ? most : random.between(1, most / 10);
