@@ -34,7 +34,7 @@ test('a signal ends a load with its summary, and a stream that leaves no room ke
   const cluster = newCluster();
   const owner = run(cluster, 1, '--json', '--keep-share', '1s');
   const sender = load(cluster, '--wait-for', '1', '--duration', '600s');
-  await owner.prints('"message"');
+  await owner.prints('"event":"message"');
   sender.child.kill('SIGTERM');
   expect(await sender.exit).toBe(0);
   expect(sender.stdout).toMatch(/^Sent (\d+) of \1 messages[^]*Receivers: 1\./);
