@@ -24,7 +24,16 @@ const LAYERS = [
   { holds: ['src/tables/'], only: [...PURE, 'src/config/'] },
   {
     holds: ['src/api/'],
-    only: [...PURE, 'src/runtime/', 'src/config/', 'src/faults/', 'src/metrics/', 'src/flight/'],
+    only: [
+      ...PURE,
+      'src/runtime/',
+      'src/config/',
+      'src/faults/',
+      'src/metrics/',
+      'src/flight/',
+      'src/attach/',
+    ],
+    types: ['src/services/'],
   },
   { holds: ['src/sim/', 'src/check/', 'src/faults/'], never: ['src/runtime/', 'src/cli/'] },
   { holds: ['src/services/'], only: ['src/index.ts'] },

@@ -7,6 +7,7 @@ export type { ClusterNode, NodeEvents, SendOptions } from './api/node.js';
 export type { ChannelRequest } from './api/streams/channels.js';
 export { StreamRefusedError } from './api/streams/stream.js';
 export type { LateEvent, Stream, StreamEvents, StreamOptions } from './api/streams/stream.js';
+export type { AbsentEvent, Topic, TopicEvents } from './api/topics.js';
 export type {
   ExcludedEvent,
   ExclusionReason,
@@ -20,4 +21,5 @@ export type {
 export type { JoinOptions } from './config/option-table.js';
 export type { ProfileFields } from './config/profile.js';
 export type { Duration } from './config/quantities.js';
+export { microseconds } from './config/quantities.js';
 export { RtcastError } from './errors.js';

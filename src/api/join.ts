@@ -10,18 +10,19 @@ import { programSource } from '../config/source.js';
 import { RtcastError } from '../errors.js';
 import { readFaultScript } from '../faults/read-scenario.js';
 import { FlightRecorder } from '../flight/flight-recorder.js';
-import type { MetricsServer } from '../metrics/server.js';
 import type { Settings } from '../protocol/host.js';
 import { startProtocol } from '../runtime/start.js';
 import type { RuntimeLink } from '../runtime/start.js';
 import { ClusterNode } from './node.js';
+import { closeServices, openServices, type Service } from './services.js';
 
 /** A node on a real network. */
 export class LiveNode extends ClusterNode {
+  /** @internal They close with this node. */
+  services: readonly Service[] = [];
   readonly #link: RuntimeLink;
   readonly #keyFile: string | undefined;
   readonly #recorder: FlightRecorder;
-  #metrics: MetricsServer | undefined;
   #released: Promise<void> | undefined;
 
   /** @internal */
@@ -48,12 +49,6 @@ export class LiveNode extends ClusterNode {
     return this.#recorder.save();
   }
 
-  /** @internal The server closes with this node. */
-  serve(metrics: MetricsServer): void {
-    this.#metrics = metrics;
-    metrics.show(this);
-  }
-
   /**
    * Changes the timing of every member, as one ordered decision. Rejects with the code `refused` if
    * an admitted stream would no longer fit. Nodes that start later need the new profile.
@@ -73,8 +68,7 @@ export class LiveNode extends ClusterNode {
   }
 
   #release(): Promise<void> {
-    if (this.#released === undefined) this.#metrics?.close();
-    return (this.#released ??= this.#recorder.close());
+    return (this.#released ??= closeServices(this.services).finally(() => this.#recorder.close()));
   }
 
   #warnOfFaults(path: string): void {
@@ -117,18 +111,14 @@ export async function startNode(
   options: Options,
   adapt = (link: RuntimeLink): RuntimeLink => link,
 ): Promise<LiveNode> {
-  if (options.metrics === undefined) return startBareNode(options, adapt);
-  // Loaded only now, so that other nodes pay nothing for prom-client.
-  const { MetricsServer } = await import('../metrics/server.js');
-  const metrics = await MetricsServer.listen(options.metrics);
-  try {
-    const node = await startBareNode(options, adapt);
-    node.serve(metrics);
-    return node;
-  } catch (error) {
-    metrics.close();
+  const services = await openServices(options);
+  const node = await startBareNode(options, adapt).catch(async (error: unknown) => {
+    await closeServices(services);
     throw error;
-  }
+  });
+  node.services = services;
+  for (const service of services) service.attach(node);
+  return node;
 }
 
 async function startBareNode(

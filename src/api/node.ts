@@ -14,19 +14,22 @@ import type {
   WarningEvent,
 } from '../channel/events.js';
 import type { Notice, RetuneNotice } from '../channel/records.js';
-import type { Duration } from '../config/quantities.js';
+import { type Duration, microseconds } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
 import { EntryFlag, EntryKind } from '../wire/entry.js';
+import { Alarms } from './alarms.js';
 import { Commander } from './commander.js';
 import { HeldEvents } from './held-events.js';
 import type { ProtocolLink } from './link.js';
+import type { Outcome } from './outcome.js';
 import { toPayload } from './payload.js';
 import { Receiver } from './receiver.js';
 import { notSent, Sender } from './sender.js';
 import type { ChannelRequest } from './streams/channels.js';
 import type { Stream, StreamOptions } from './streams/stream.js';
 import { StreamSet } from './streams/stream-set.js';
+import { OwnTopic, type Topic, Topics } from './topics.js';
 
 const MAX_RETUNES = 16;
 
@@ -59,6 +62,10 @@ export interface JoinConditions {
 /** One member of a cluster, as its application sees it. */
 export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly id: number;
+  /** The cluster's name. */
+  readonly cluster: string;
+  /** Ascending ids; empty without the option. */
+  readonly voters: readonly number[];
   /** Whether the protocol got real-time priority. Without it, no bound is worth much. */
   readonly realtime: boolean;
   /** @internal When `dj` began to run. */
@@ -75,11 +82,13 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly #commander: Commander;
   readonly #sender: Sender;
   readonly #receiver: Receiver;
+  readonly #topics: Topics;
+  readonly #alarms: Alarms;
   readonly #noView: View;
   #view: View;
   #timing: Timing;
   #bounds: Bounds;
-  readonly #retunes: { resolve(): void; reject(error: Error): void }[] = [];
+  readonly #retunes: Outcome[] = [];
   #isExcluded = false;
   #isLeaving = false;
   #closed: Promise<void> | undefined;
@@ -93,6 +102,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   constructor(link: ProtocolLink, settings: Settings) {
     super();
     this.id = settings.id;
+    this.cluster = settings.cluster;
+    this.voters = Object.freeze([...settings.voters]);
     this.#timing = settings.timing;
     this.#bounds = computeBounds(settings.timing);
     this.realtime = link.realtime;
@@ -108,8 +119,15 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     this.settings = settings;
     this.#sender = new Sender(link);
     this.#commander = new Commander(link, this.#sender);
+    this.#alarms = new Alarms(link);
+    this.#topics = new Topics({
+      send: (data, order) => this.#sendEntry(data, EntryKind.service | flagOf(order)),
+      openStream: (options, prefix) => this.#openStream(options, prefix),
+    });
+    const talk = this.#topics.addOwn(OwnTopic.streams);
+    talk.on('message', (message) => this.streams.hear(message));
     this.streams = new StreamSet(this, this.#commander, {
-      sendService: (data) => this.#sender.send(data, EntryKind.service, this.now()),
+      sendService: (data) => talk.send(data),
       offer: (request) => this.#emit('channel', request),
       localUs: () => link.now(),
     });
@@ -149,20 +167,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** Multicasts a copy of `data`, and resolves when this node has delivered it. */
   send(data: Uint8Array | string, options?: SendOptions): Promise<void> {
     try {
-      const order: unknown = options?.order ?? 'agreed';
-      if (order !== 'agreed' && order !== 'safe') {
-        throw new RtcastError('bad_argument', `order must be 'agreed' or 'safe'`);
-      }
+      const flag = flagOf(options?.order);
       const bytes = toPayload(data);
-      this.#checkMember();
-      if (options?.deadline === undefined) {
-        return this.#sender.send(
-          bytes,
-          order === 'safe' ? EntryFlag.safe : EntryKind.message,
-          this.now(),
-        );
-      }
-      if (order === 'safe')
+      if (options?.deadline === undefined) return this.#sendEntry(bytes, EntryKind.message | flag);
+      if (this.#refusal !== undefined) throw notSent(this.#refusal);
+      if (flag === EntryFlag.safe)
         throw new RtcastError('bad_argument', 'a safe message cannot have a deadline');
       return this.streams.sendOnce(bytes, options.deadline);
     } catch (error) {
@@ -171,15 +180,28 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   }
 
   /** Asks the cluster to admit a stream. Rejects with a `StreamRefusedError` if it does not fit. */
-  async openStream(options: StreamOptions): Promise<Stream> {
-    if (this.#isLeaving || this.#closed)
-      throw new RtcastError('left', 'this node has left the cluster');
-    return this.streams.open(options);
+  openStream(options: StreamOptions): Promise<Stream> {
+    return this.#openStream(options, '');
+  }
+
+  /** Gives a service a part of the order to itself. Each name can be open once on a node. */
+  topic(name: string): Topic {
+    return this.#topics.add(name);
+  }
+
+  /**
+   * Calls `task` once, `duration` from now, unless the node has closed by then. It keeps this
+   * node's time, in the simulator too. Returns a function that cancels it.
+   */
+  after(duration: Duration, task: () => void): () => void {
+    if (typeof task !== 'function')
+      throw new RtcastError('bad_argument', 'after() needs a function');
+    return this.#alarms.set(this.#link.now() + microseconds(duration, 'duration'), task);
   }
 
   /** @internal */
   async retune(timing: Timing): Promise<void> {
-    this.#checkMember();
+    if (this.#refusal !== undefined) throw notSent(this.#refusal);
     if (this.#retunes.length >= MAX_RETUNES)
       throw notSent(`${MAX_RETUNES} changes of timing already wait`);
     this.#commander.request({ command: 'retune', timing });
@@ -208,7 +230,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     return this.#link.now();
   }
 
-  /** @internal */
+  /** Gives the application a `warning` event, on behalf of a service. */
   warn(code: string, message: string): void {
     this.#emit('warning', { ...this.stamp(), code, message });
   }
@@ -252,15 +274,38 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     else this.#held.add(name, event[0]);
   }
 
-  #checkMember(): void {
-    if (this.#isLeaving || this.#closed) throw notSent('this node has left the cluster');
-    if (this.#isExcluded) throw notSent('this node is excluded until its next view');
+  /** Why nothing can be sent now, if so. */
+  get #refusal(): string | undefined {
+    if (this.#isLeaving || this.#closed) return 'this node has left the cluster';
+    return this.#isExcluded ? 'this node is excluded until its next view' : undefined;
+  }
+
+  #sendEntry(data: Uint8Array, bits: number): Promise<void> {
+    const refusal = this.#refusal;
+    if (refusal !== undefined) return Promise.reject(notSent(refusal));
+    return this.#sender.send(data, bits, this.now());
+  }
+
+  async #openStream(options: StreamOptions, prefix: string): Promise<Stream> {
+    if (this.#isLeaving || this.#closed)
+      throw new RtcastError('left', 'this node has left the cluster');
+    return this.streams.open(options, prefix);
+  }
+
+  /** Topics hear of a change first, so that a service is up to date when the application looks. */
+  #announce<Name extends 'view' | 'transition' | 'excluded'>(
+    name: Name,
+    event: NodeEvents[Name][0],
+  ): void {
+    this.#topics.tell(name, event);
+    this.#emit(name, ...([event] as NodeEvents[Name]));
   }
 
   #message(message: MessageEvent, kind: number): void {
     if (kind !== EntryKind.stream && message.from === this.id) this.#sender.confirm();
-    if (kind === EntryKind.service) return this.streams.hear(message);
+    if (kind === EntryKind.service) return this.#topics.deliver(message);
     const shown = kind === EntryKind.stream ? this.streams.delivered(message) : message;
+    if (this.#topics.deliverOnStream(shown)) return;
     if (this.#held === undefined) this.emit('message', shown);
     else this.#held.add('message', shown);
   }
@@ -272,14 +317,14 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         this.#view = { id, members, ...(primary === undefined ? {} : { primary }) };
         this.#isExcluded = false;
         this.streams.enterView(notice.left);
-        this.#emit('view', without(notice, 'event'));
+        this.#announce('view', without(notice, 'event'));
         return this.#onView?.();
       }
       case 'excluded':
         this.#isExcluded = true;
         this.#abandon(notice.transmitted, `this node was excluded (${notice.reason})`);
         this.streams.suspend();
-        return this.#emit('excluded', without(notice, 'event', 'transmitted'));
+        return this.#announce('excluded', without(notice, 'event', 'transmitted'));
       case 'stopped': {
         const { code, message = '', transmitted } = notice;
         return this.#stop(
@@ -288,7 +333,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         );
       }
       case 'transition':
-        return this.#emit('transition', without(notice, 'event'));
+        return this.#announce('transition', without(notice, 'event'));
       case 'warning':
         return this.#emit('warning', without(notice, 'event'));
       case 'retuned':
@@ -320,18 +365,26 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     if (this.#closed !== undefined) return;
     this.#sender.refill();
     this.#commander.flush();
+    this.#alarms.ringDue();
   }
 
   #stop(transmitted: number, error: RtcastError | undefined): void {
     if (this.#closed !== undefined) return;
     this.#abandon(transmitted, 'this node left the cluster');
     this.streams.stop();
+    this.#alarms.stop();
     this.#closed = this.#link.close().then(() => this.#emit('close'));
     for (const resolve of this.#leavers) resolve();
     if (this.#onView !== undefined)
       this.#onView(error ?? new RtcastError('left', 'this node left before it had joined'));
     else if (error !== undefined) this.#emit('error', error);
   }
+}
+
+function flagOf(order: unknown = 'agreed'): number {
+  if (order === 'agreed' || order === null) return 0;
+  if (order === 'safe') return EntryFlag.safe;
+  throw new RtcastError('bad_argument', `order must be 'agreed' or 'safe'`);
 }
 
 function without<Type extends object, Key extends keyof Type>(

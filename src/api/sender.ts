@@ -2,17 +2,13 @@ import { Fifo } from '../channel/fifo.js';
 import { SendRecord } from '../channel/records.js';
 import { RtcastError } from '../errors.js';
 import type { ProtocolLink } from './link.js';
+import type { Outcome } from './outcome.js';
 
 /** What sends that nobody awaits may hold in the application's memory. */
 export const MAX_WAITING_BYTES = 256 << 20;
 const WAITING_OVERHEAD_BYTES = 256;
 /** Within one run of the application's code, the protocol is woken once per this much. */
 const WAKE_EVERY_BYTES = 32_768;
-
-interface Outcome {
-  resolve(): void;
-  reject(error: Error): void;
-}
 
 interface Waiting extends Outcome {
   readonly data: Uint8Array;

@@ -4,6 +4,7 @@ import { Histograms, HISTOGRAMS_BYTES } from './histogram.js';
 import { PEER_TABLE_BYTES, PeerTable } from './peer-table.js';
 import { QUEUE_HEAD_BYTES, RecordQueue } from './record-queue.js';
 import { SHARED_CLOCK_BYTES, SharedClock } from './shared-clock.js';
+import { SIGN_COUNT } from './signs.js';
 
 /** In bytes, each a power of two. */
 export interface QueueSizes {
@@ -18,7 +19,7 @@ export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, expres
 /** All that the application and the protocol share. It can be posted to another thread. */
 export type ChannelMemory = Readonly<
   Record<
-    keyof QueueSizes | 'clock' | 'counters' | 'histograms' | 'peers' | 'flight',
+    keyof QueueSizes | 'clock' | 'signs' | 'counters' | 'histograms' | 'peers' | 'flight',
     ArrayBufferLike
   >
 >;
@@ -32,6 +33,7 @@ export function createChannelMemory(
     outbox: allocate(QUEUE_HEAD_BYTES + sizes.outbox),
     express: allocate(QUEUE_HEAD_BYTES + sizes.express),
     clock: allocate(SHARED_CLOCK_BYTES),
+    signs: allocate(8 * SIGN_COUNT),
     counters: allocate(8 * COUNTER_COUNT),
     histograms: allocate(HISTOGRAMS_BYTES),
     peers: allocate(PEER_TABLE_BYTES),
@@ -48,6 +50,7 @@ export class Channel {
   /** Commands and stream messages. The protocol empties it at each step. */
   readonly express: RecordQueue;
   readonly clock: SharedClock;
+  readonly signs: Float64Array;
   readonly counters: Float64Array;
   readonly histograms: Histograms;
   readonly peers: PeerTable;
@@ -58,6 +61,7 @@ export class Channel {
     this.outbox = new RecordQueue(memory.outbox);
     this.express = new RecordQueue(memory.express);
     this.clock = new SharedClock(memory.clock);
+    this.signs = new Float64Array(memory.signs);
     this.counters = new Float64Array(memory.counters);
     this.histograms = new Histograms(memory.histograms);
     this.peers = new PeerTable(memory.peers);

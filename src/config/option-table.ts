@@ -1,18 +1,22 @@
-import { isAbsolute, join } from 'node:path';
-import { formatDuration } from '../../admission/units.js';
 import { MAX_CLUSTER_NAME_BYTES, MAX_NETWORKS, MAX_NODE_ID } from '../wire/limits.js';
 import { MAX_NODES, MAX_VOTERS } from '../wire/limits.js';
 import { BadValue, show } from './bad-value.js';
+import { LEADER_OPTIONS, type LeaderOptions } from './leader-options.js';
 import { parseListenAddress } from './listen-address.js';
+import { duration, nodeIds, oneOf, type OptionSpec, parsePath } from './option-parsers.js';
+import { parseSwitch, parseText, refuseRepeats, whole } from './option-parsers.js';
 import { DEFAULT_PROFILE, readProfile } from './profile.js';
 import type { ProfileFields } from './profile.js';
-import { DURATION, parseQuantity, parseWholeNumber } from './quantities.js';
 import type { Duration } from './quantities.js';
+import { ROLE_OPTIONS, type RoleOptions } from './role-options.js';
+import { SOCKET_OPTIONS, type SocketOptions } from './socket-options.js';
 import type { Source } from './source.js';
-import { suggest } from './suggest.js';
+import { STORE_OPTIONS, type StoreFlags } from './store-options.js';
+
+export type { OptionSpec };
 
 /** The options of `join()`. Each but `signal` is also a flag of `rtcast run`. */
-export interface JoinOptions {
+export interface JoinOptions extends LeaderOptions, RoleOptions, SocketOptions, StoreFlags {
   /** From 1 to 65535, and unique in the cluster. Required, here or in `config`. */
   readonly id?: number;
   /** One network interface, or two to send every frame on both. Default `lo`. */
@@ -61,17 +65,6 @@ export interface JoinOptions {
   readonly faults?: string;
 }
 
-export interface OptionSpec {
-  /** What stands for the flag's value in the help. A switch has none. */
-  readonly argument?: string;
-  /** Whether the flag may be given several times, to make a list. */
-  readonly repeats?: boolean;
-  readonly help: string;
-  /** As a user would write it. */
-  readonly default?: unknown;
-  parse(value: unknown, source: Source): unknown;
-}
-
 const MAX_CPU = 1023;
 const MAX_INTERFACE_NAME_BYTES = 15;
 
@@ -104,6 +97,8 @@ export const OPTIONS = {
     help: 'ids such as 1,2,3; a view with a majority of them is primary',
     parse: nodeIds(MAX_VOTERS),
   },
+  ...LEADER_OPTIONS,
+  ...ROLE_OPTIONS,
   keyFile: { argument: 'FILE', help: 'authenticate frames with these keys', parse: parsePath },
   waitFor: {
     argument: 'IDS',
@@ -153,6 +148,8 @@ export const OPTIONS = {
     help: 'serve /metrics, /status, /healthz and /readyz here',
     parse: parseListenAddress,
   },
+  ...SOCKET_OPTIONS,
+  ...STORE_OPTIONS,
   recordDir: {
     argument: 'DIR',
     help: 'write flight records here, not in the state directory',
@@ -163,51 +160,6 @@ export const OPTIONS = {
 
 export function flagOf(option: string): string {
   return `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-}
-
-function whole(least: number, most: number): (value: unknown) => number {
-  return (value) => parseWholeNumber(value, least, most);
-}
-
-function oneOf<Word extends string>(...words: Word[]): (value: unknown) => Word {
-  return (value) => {
-    if (words.includes(value as Word)) return value as Word;
-    const remedy = suggest(typeof value === 'string' ? value : '', words);
-    throw new BadValue(`${show(value)} is not known; ${remedy}`);
-  };
-}
-
-function nodeIds(most: number): (value: unknown) => number[] {
-  return (value) => {
-    const list = typeof value === 'string' ? value.split(',') : value;
-    if (!Array.isArray(list)) throw new BadValue(`${show(value)} is not a list such as [1, 2, 3]`);
-    if (list.length > most) throw new BadValue(`${list.length} ids are over the limit of ${most}`);
-    const ids = Array.from(list, whole(1, MAX_NODE_ID)).sort((a, b) => a - b);
-    refuseRepeats(ids);
-    return ids;
-  };
-}
-
-function refuseRepeats(items: readonly unknown[]): void {
-  const repeated = items.find((item, index) => items.indexOf(item) < index);
-  if (repeated !== undefined) throw new BadValue(`${show(repeated)} is given twice`);
-}
-
-function parseText(value: unknown): string {
-  if (typeof value !== 'string') throw new BadValue(`${show(value)} is not text in quotes`);
-  if (value === '') throw new BadValue('it is empty');
-  if (/[\p{Cc}\p{Cs}]/u.test(value)) throw new BadValue(`${show(value)} holds a control character`);
-  return value;
-}
-
-function parseSwitch(value: unknown): boolean {
-  if (typeof value === 'boolean') return value;
-  throw new BadValue(`${show(value)} is neither true nor false (without quotes)`);
-}
-
-function parsePath(value: unknown, { directory }: Source): string {
-  const path = parseText(value);
-  return isAbsolute(path) ? path : join(directory, path);
 }
 
 function parseClusterName(value: unknown): string {
@@ -230,14 +182,4 @@ function parseInterfaces(value: unknown): string[] {
   }
   refuseRepeats(names);
   return names;
-}
-
-function duration(leastUs: number, mostUs: number): (value: unknown, source: Source) => number {
-  return (value, { bareNumbers }) => {
-    const us = parseQuantity(DURATION, value, bareNumbers);
-    if (us >= leastUs && us <= mostUs) return us;
-    const range = `from ${formatDuration(leastUs)} to ${formatDuration(mostUs)}`;
-    const hint = typeof value === 'number' ? ' (a number counts microseconds)' : '';
-    throw new BadValue(`${show(value)} is not ${range}${hint}`);
-  };
 }

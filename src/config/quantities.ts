@@ -1,5 +1,5 @@
 import { formatDuration } from '../../admission/units.js';
-import { BadValue, show } from './bad-value.js';
+import { BadValue, locate, show } from './bad-value.js';
 
 /** A string with a unit, such as `250us`, `5ms` or `1.5s`, or a number of microseconds. */
 export type Duration = string | number;
@@ -51,6 +51,11 @@ export function parseQuantity(quantity: Quantity, value: unknown, bareNumbers: b
   }
   // Moving the decimal point is exact, where 1.005 * 1000 is not.
   return Number(`${digits}e${power}`);
+}
+
+/** The microseconds in a duration. `name` is what the error for a bad one calls it. */
+export function microseconds(duration: Duration, name = 'duration'): number {
+  return locate('bad_argument', name, () => Math.floor(parseQuantity(DURATION, duration, true)));
 }
 
 /** Microseconds from what a person wrote in a file, a flag or a command, where a unit is needed. */

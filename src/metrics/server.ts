@@ -51,7 +51,7 @@ export class MetricsServer {
     return metrics;
   }
 
-  show(node: ClusterNode): void {
+  attach(node: ClusterNode): void {
     this.node = node;
     registerMetrics(node, this.registry);
   }

@@ -1,6 +1,7 @@
 import { LOG_FRAMES } from '../../admission/frames.js';
 import type { Channel } from '../channel/channel.js';
 import { type Command, readJson, RecordKind, SendRecord } from '../channel/records.js';
+import { Sign } from '../channel/signs.js';
 import { Bytes } from '../wire/bytes.js';
 import { incarnationOf } from '../wire/header.js';
 import { MAX_NETWORKS } from '../wire/limits.js';
@@ -34,6 +35,8 @@ export class Engine {
   private leaving: { sends: number; transmitted: number; untilUs: number } | undefined;
   /** Of the last frame read from each network in this step. */
   private readonly lastArrivalUs = new Float64Array(MAX_NETWORKS);
+  /** The count of the application's alarms when the doorbell was last rung for one. */
+  private alarmsRung = 0;
   private source: Bytes | undefined;
 
   constructor(settings: Settings, host: Host, channel: Channel) {
@@ -73,6 +76,22 @@ export class Engine {
 
   /** `backlog`: frames were left unread. Returns the monotonic time by which to step again. */
   finish(backlog: boolean): number {
+    return Math.min(this.advance(backlog), this.ringAlarm());
+  }
+
+  /** Returns when the application's next timer is due. */
+  private ringAlarm(): number {
+    const { channel, nowUs, outlet } = this.context;
+    const count = channel.signs[Sign.alarmsSet];
+    if (count === this.alarmsRung || this.stopped) return Infinity;
+    const alarmUs = channel.signs[Sign.alarmUs];
+    if (alarmUs > nowUs) return alarmUs;
+    this.alarmsRung = count;
+    outlet.doorbell = true;
+    return Infinity;
+  }
+
+  private advance(backlog: boolean): number {
     const { context } = this;
     if (this.stopped) return Infinity;
     const readUpToUs = backlog ? Math.min(context.nowUs, ...this.lastArrivalUs) : context.nowUs;

@@ -11,3 +11,6 @@ export const MAX_NODES = 256;
 export const MAX_CLUSTER_NAME_BYTES = 64;
 export const MAX_VOTERS = 64;
 export const MAX_NETWORKS = 2;
+/** Fences lie below this. */
+export const MAX_FENCE = 2 ** 48;
+export const DEFAULT_LEAD_PRIORITY = 100;

@@ -12,7 +12,7 @@ test('a protocol that stands still is unhealthy, and can still be scraped', asyn
   const statuses = () => Promise.all(['healthz', 'readyz', 'metrics'].map(statusOf));
   expect(await statuses()).toEqual([503, 503, 503]);
   const { world, processes } = await formCluster(1);
-  server.show(processes[0].node);
+  server.attach(processes[0].node);
   expect(await statuses()).toEqual([200, 200, 200]);
   processes[0].pause(4 * df);
   await world.run(3 * df);

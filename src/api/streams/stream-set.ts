@@ -8,23 +8,19 @@ import {
 import { formatDuration } from '../../../admission/units.js';
 import type { MessageEvent } from '../../channel/events.js';
 import type { StreamNotice } from '../../channel/records.js';
-import type { Duration } from '../../config/quantities.js';
+import { type Duration, microseconds } from '../../config/quantities.js';
 import { RtcastError } from '../../errors.js';
 import type { Commander } from '../commander.js';
 import type { ClusterNode } from '../node.js';
+import type { Outcome } from '../outcome.js';
 import { notSent } from '../sender.js';
 import { type ChannelRequest, readTalk, type Talk } from './channels.js';
-import { specOf, toMicroseconds, UNNAMED } from './options.js';
+import { specOf, UNNAMED } from './options.js';
 import { Stream, type StreamOptions, type StreamPorts, StreamRefusedError } from './stream.js';
 
 /** Each kind of complaint about streams is made at most this often. */
 const COMPLAINT_INTERVAL_US = 1e6;
 const encoder = new TextEncoder();
-
-interface Outcome {
-  resolve(): void;
-  reject(error: Error): void;
-}
 
 export interface StreamSetPorts {
   sendService(data: Uint8Array): Promise<void>;
@@ -64,14 +60,14 @@ export class StreamSet {
     return this.byName.get(name);
   }
 
-  open(options: StreamOptions): Promise<Stream> {
-    return this.admit(specOf(this.node.id, options));
+  open(options: StreamOptions, prefix = ''): Promise<Stream> {
+    return this.admit(specOf(this.node.id, options, prefix));
   }
 
   /** RTCAST's aperiodic message: a stream of one instance. Its admission counts against its deadline. */
   async sendOnce(data: Uint8Array, deadline: Duration): Promise<void> {
     const { node } = this;
-    const deadlineUs = Math.min(toMicroseconds('deadline', deadline), STREAM_LIMITS.deadline.most);
+    const deadlineUs = Math.min(microseconds(deadline, 'deadline'), STREAM_LIMITS.deadline.most);
     const [sentUs, copy, name] = [node.now(), new Uint8Array(data), `${UNNAMED}${this.lastHandle}`];
     const spec = {
       node: node.id,

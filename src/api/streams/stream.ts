@@ -3,10 +3,9 @@ import type { StreamBounds } from '../../../admission/ledger.js';
 import type { Refusal } from '../../../admission/refusal.js';
 import type { StreamSpec } from '../../../admission/stream-spec.js';
 import { formatDuration } from '../../../admission/units.js';
-import type { Duration } from '../../config/quantities.js';
+import { type Duration, microseconds } from '../../config/quantities.js';
 import { RtcastError } from '../../errors.js';
 import { toPayload } from '../payload.js';
-import { toMicroseconds } from './options.js';
 
 export interface StreamOptions {
   /** Unique among this node's open streams. */
@@ -121,7 +120,7 @@ export class Stream extends EventEmitter<StreamEvents> {
   }
 
   #checked(deadline: Duration): number {
-    const deadlineUs = toMicroseconds('deadline', deadline);
+    const deadlineUs = microseconds(deadline, 'deadline');
     if (deadlineUs >= this.bound) return deadlineUs;
     const why = `a deadline of ${formatDuration(deadlineUs)} cannot be promised`;
     throw new RtcastError(

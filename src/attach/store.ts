@@ -1,0 +1,9 @@
+import type { Service } from '../api/services.js';
+import type { Options } from '../config/options.js';
+import { RtcastError } from '../errors.js';
+
+export function openStoreService({ id }: Options): Promise<Service> {
+  return Promise.reject(
+    new RtcastError('bad_option', `node ${id}: this build has no store service`),
+  );
+}

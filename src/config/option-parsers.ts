@@ -1,0 +1,76 @@
+import { isAbsolute, join } from 'node:path';
+import { formatDuration } from '../../admission/units.js';
+import { MAX_NODE_ID } from '../wire/limits.js';
+import { BadValue, show } from './bad-value.js';
+import { DURATION, parseQuantity, parseWholeNumber } from './quantities.js';
+import type { Source } from './source.js';
+import { suggest } from './suggest.js';
+
+export interface OptionSpec {
+  /** What stands for the flag's value in the help. A switch has none. */
+  readonly argument?: string;
+  /** Whether the flag may be given several times, to make a list. */
+  readonly repeats?: boolean;
+  readonly help: string;
+  /** As a user would write it. */
+  readonly default?: unknown;
+  parse(value: unknown, source: Source): unknown;
+}
+
+export function whole(least: number, most: number): (value: unknown) => number {
+  return (value) => parseWholeNumber(value, least, most);
+}
+
+export function oneOf<Word extends string>(...words: Word[]): (value: unknown) => Word {
+  return (value) => {
+    if (words.includes(value as Word)) return value as Word;
+    const remedy = suggest(typeof value === 'string' ? value : '', words);
+    throw new BadValue(`${show(value)} is not known; ${remedy}`);
+  };
+}
+
+export function nodeIds(most: number): (value: unknown) => number[] {
+  return (value) => {
+    const list = typeof value === 'string' ? value.split(',') : value;
+    if (!Array.isArray(list)) throw new BadValue(`${show(value)} is not a list such as [1, 2, 3]`);
+    if (list.length > most) throw new BadValue(`${list.length} ids are over the limit of ${most}`);
+    const ids = Array.from(list, whole(1, MAX_NODE_ID)).sort((a, b) => a - b);
+    refuseRepeats(ids);
+    return ids;
+  };
+}
+
+export function refuseRepeats(items: readonly unknown[]): void {
+  const repeated = items.find((item, index) => items.indexOf(item) < index);
+  if (repeated !== undefined) throw new BadValue(`${show(repeated)} is given twice`);
+}
+
+export function parseText(value: unknown): string {
+  if (typeof value !== 'string') throw new BadValue(`${show(value)} is not text in quotes`);
+  if (value === '') throw new BadValue('it is empty');
+  if (/[\p{Cc}\p{Cs}]/u.test(value)) throw new BadValue(`${show(value)} holds a control character`);
+  return value;
+}
+
+export function parseSwitch(value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw new BadValue(`${show(value)} is neither true nor false (without quotes)`);
+}
+
+export function parsePath(value: unknown, { directory }: Source): string {
+  const path = parseText(value);
+  return isAbsolute(path) ? path : join(directory, path);
+}
+
+export function duration(
+  leastUs: number,
+  mostUs: number,
+): (value: unknown, source: Source) => number {
+  return (value, { bareNumbers }) => {
+    const us = parseQuantity(DURATION, value, bareNumbers);
+    if (us >= leastUs && us <= mostUs) return us;
+    const range = `from ${formatDuration(leastUs)} to ${formatDuration(mostUs)}`;
+    const hint = typeof value === 'number' ? ' (a number counts microseconds)' : '';
+    throw new BadValue(`${show(value)} is not ${range}${hint}`);
+  };
+}
