@@ -1,25 +1,27 @@
-import * as detection from './detection.mjs';
-import * as gc from './gc.mjs';
-import * as growth from './growth.mjs';
-import * as idle from './idle.mjs';
-import * as latency from './latency.mjs';
-import * as memory from './memory.mjs';
-import * as skew from './skew.mjs';
-import * as startup from './startup.mjs';
-import * as throughput from './throughput.mjs';
-import { key, udp } from './variants.mjs';
+import { readdirSync } from 'node:fs';
 
-/** Each has a `title` and `measure(bench)`, which resolves with rows. `onRequest` ones are long. */
-export const PARTS = {
-  detection,
-  latency,
-  throughput,
-  idle,
-  memory,
-  key,
-  udp,
-  startup,
-  growth,
-  gc,
-  skew,
-};
+const CORE_PARTS = [
+  'detection',
+  'latency',
+  'throughput',
+  'idle',
+  'memory',
+  'key',
+  'udp',
+  'startup',
+];
+
+const found = [];
+for (const file of readdirSync(new URL('.', import.meta.url)).sort()) {
+  if (file === 'index.mjs') continue;
+  const module = await import(`./${file}`);
+  found.push(...(module.measure ? [[file.replace('.mjs', ''), module]] : Object.entries(module)));
+}
+const place = ([name]) =>
+  CORE_PARTS.includes(name) ? CORE_PARTS.indexOf(name) : CORE_PARTS.length;
+
+/**
+ * Each file of this folder is a part, or exports several. A part has a `title` and `measure(bench)`,
+ * which resolves with rows. `onRequest` ones are long.
+ */
+export const PARTS = Object.fromEntries(found.sort((a, b) => place(a) - place(b)));
