@@ -23,3 +23,5 @@ export type { ProfileFields } from './config/profile.js';
 export type { Duration } from './config/quantities.js';
 export { microseconds } from './config/quantities.js';
 export { RtcastError } from './errors.js';
+export { connect } from './socket/connect.js';
+export type * from './socket/client/types.js';

@@ -1,9 +1,7 @@
 import type { Service } from '../api/services.js';
 import type { Options } from '../config/options.js';
-import { RtcastError } from '../errors.js';
+import { SocketServer } from '../socket/server.js';
 
-export function openSocketService({ id }: Options): Promise<Service> {
-  return Promise.reject(
-    new RtcastError('bad_option', `node ${id}: this build has no socket service`),
-  );
+export function openSocketService({ socket = '', socketMode, waitFor }: Options): Promise<Service> {
+  return SocketServer.listen(socket, socketMode, waitFor);
 }

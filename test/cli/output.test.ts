@@ -4,8 +4,9 @@ import { text } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { DeliveryGate } from '../../src/cli/run/delivery-gate.js';
-import { EventWriter, MAX_BACKLOG, MAX_LOG_BACKLOG } from '../../src/cli/run/event-writer.js';
-import { formatJson, formatReadable } from '../../src/cli/run/formats.js';
+import { EventWriter, MAX_BACKLOG, MAX_LOG_BACKLOG } from '../../src/lines/event-writer.js';
+import { formatReadable } from '../../src/cli/run/readable.js';
+import { formatJson } from '../../src/lines/json.js';
 
 const message = (data) => ({
   time: 1,

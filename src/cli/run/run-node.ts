@@ -4,24 +4,17 @@ import type { LiveNode } from '../../api/join.js';
 import type { Options } from '../../config/options.js';
 import { describeSystemError } from '../../config/text-file.js';
 import { RtcastError } from '../../errors.js';
+import { EventWriter } from '../../lines/event-writer.js';
+import { formatJson } from '../../lines/json.js';
+import { followNode, startedEvent, untilMembers } from '../../lines/node-events.js';
+import { RequestReader } from '../../lines/request-reader.js';
 import { EXIT_FAILED, reportFailure } from '../exit.js';
 import { DeliveryGate } from './delivery-gate.js';
-import { EventWriter } from './event-writer.js';
 import { untilInputIsOurs } from './foreground.js';
-import { formatJson, formatReadable } from './formats.js';
-import type { Events } from './formats.js';
 import { openLogOutput } from './log-output.js';
-import { RequestReader } from './request-reader.js';
+import { formatReadable } from './readable.js';
 import { ServiceNotices } from './service-notices.js';
 
-const FORWARDED_EVENTS = [
-  'view',
-  'transition',
-  'message',
-  'excluded',
-  'warning',
-  'timing',
-] as const;
 /** After a signal, the last events wait this long for a reader. */
 const LAST_OUTPUT_MS = 2000;
 
@@ -56,7 +49,7 @@ export async function runNode(options: Options, { json, quiet }: OutputStyle): P
   const writer = new EventWriter(output, json ? formatJson : formatReadable, regulate);
   // A program must get every event. A log that nobody reads must not hold the cluster up.
   if (!json) writer.dropWhenUnread(() => node.stamp());
-  const reader = new RequestReader(node, writer, json);
+  const reader = new RequestReader(node, writer, { json });
   const closed = new Promise<void>((resolve) => node.once('close', resolve));
 
   forwardEvents(node, writer, options, quiet);
@@ -65,7 +58,12 @@ export async function runNode(options: Options, { json, quiet }: OutputStyle): P
   record = () => saveFlightRecord(node, writer);
   void untilMembers(node, options.waitFor ?? [])
     .then(untilInputIsOurs)
-    .then(() => reader.read(process.stdin));
+    .then(() => {
+      process.stdin.on('error', ({ message }) => {
+        node.warn('input_failed', `no more input can be read: ${message}`);
+      });
+      reader.read(process.stdin);
+    });
 
   await Promise.race([closed, stopRequested]);
   stopping = true;
@@ -87,32 +85,15 @@ function forwardEvents(
   { onExclusion }: Options,
   quiet: boolean,
 ): void {
-  const { started, id, realtime, timing, bounds } = node;
-  writer.write('started', { ...started, node: id, realtime, timing, bounds });
-  for (const name of FORWARDED_EVENTS) {
-    if (quiet && name === 'message') continue;
-    node.on(name, (event: Events[typeof name]) => writer.write(name, event));
-  }
-  node.on('error', (error) => {
-    writer.write('error', { ...node.stamp(), code: error.code, message: error.message });
-    reportFailure(error);
+  writer.write('started', startedEvent(node));
+  followNode(node, (name, event) => {
+    if (!quiet || name !== 'message') writer.write(name, event);
   });
+  node.on('error', reportFailure);
   if (onExclusion !== 'exit') return;
   node.once('excluded', ({ reason, message }) => {
     reportFailure(new RtcastError(reason, `this node was excluded: ${message}`));
     process.exitCode = EXIT_FAILED;
-  });
-}
-
-function untilMembers(node: LiveNode, wanted: readonly number[]): Promise<void> {
-  return new Promise((resolve) => {
-    const check = (): void => {
-      if (!wanted.every((id) => node.view.members.includes(id))) return;
-      node.off('view', check);
-      resolve();
-    };
-    node.on('view', check);
-    check();
   });
 }
 

@@ -19,7 +19,7 @@ test('the package exports little, and a program that leaves ends by itself', asy
     await node.leave();`;
   const program = startProgram(['--input-type=module', '--eval', source]);
   expect(await program.exit).toBe(0);
-  expect(program.stdout).toBe('RtcastError,StreamRefusedError,join\n');
+  expect(program.stdout).toBe('RtcastError,StreamRefusedError,connect,join,microseconds\n');
 });
 
 test('waitFor resolves once the others are members', async () => {

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
-import type { Stamp } from '../../channel/events.js';
-import type { Events, Format } from './formats.js';
+import type { Stamp } from '../channel/events.js';
+import type { Format, Output } from './events.js';
 
 const BATCH_CHARACTERS = 1 << 16;
 /** Past this much unread output, whoever makes events is asked to stop. */
@@ -9,7 +9,7 @@ export const MAX_BACKLOG = 1 << 20;
 export const MAX_LOG_BACKLOG = 8 << 20;
 
 /** Writes events as lines, many to a system call, and tells when the reader falls behind. */
-export class EventWriter {
+export class EventWriter implements Output {
   private batch = '';
   private backedUp = false;
   private dropped = 0;
@@ -31,7 +31,7 @@ export class EventWriter {
     this.stampOfLoss = stamp;
   }
 
-  write<Name extends keyof Events>(name: Name, event: Events[Name]): void {
+  write<Event extends Stamp>(name: string, event: Event): void {
     if (this.stampOfLoss && (this.dropped > 0 || this.output.writableLength > MAX_LOG_BACKLOG)) {
       this.dropped++;
       return;
@@ -46,7 +46,7 @@ export class EventWriter {
     return new Promise((resolve) => this.output.write('', () => resolve()));
   }
 
-  private append<Name extends keyof Events>(name: Name, event: Events[Name]): void {
+  private append<Event extends Stamp>(name: string, event: Event): void {
     if (this.batch === '') process.nextTick(() => this.flush());
     this.batch += `${this.format(name, event)}\n`;
     if (this.batch.length >= BATCH_CHARACTERS) this.flush();

@@ -1,22 +1,27 @@
 import { isUtf8 } from 'node:buffer';
-import { LiveNode } from '../../api/join.js';
-import type { ClusterNode } from '../../api/node.js';
-import type { StreamOptions } from '../../api/streams/stream.js';
-import { isTable, show } from '../../config/bad-value.js';
-import type { ProfileFields } from '../../config/profile.js';
-import type { Duration } from '../../config/quantities.js';
-import { closest, suggest } from '../../config/suggest.js';
-import { RtcastError } from '../../errors.js';
-import type { Reply } from './formats.js';
+import { LiveNode } from '../api/join.js';
+import type { ClusterNode } from '../api/node.js';
+import type { StreamOptions } from '../api/streams/stream.js';
+import { isTable, show } from '../config/bad-value.js';
+import type { ProfileFields } from '../config/profile.js';
+import type { Duration } from '../config/quantities.js';
+import { closest, suggest } from '../config/suggest.js';
+import { RtcastError } from '../errors.js';
+import type { LineRequest, LineService, LineSource } from '../services/line-service.js';
+import type { Reply } from './events.js';
 import type { StreamRequests } from './stream-requests.js';
 
 /** One line of JSON input. */
-export type Request = Readonly<Record<string, unknown>>;
+export type Request = LineRequest;
 
 /** What the commands of one source act on. */
 export interface Target {
   readonly node: ClusterNode;
   readonly streams: StreamRequests;
+  readonly services: readonly LineService[];
+  readonly source: LineSource;
+  /** Writes an event that a request causes besides its answer. */
+  notify(reply: Reply, ref?: unknown): void;
 }
 
 /** Resolves with the event that answers the request, if there is one. */
@@ -57,10 +62,20 @@ export function parseRequest(line: Buffer): Request | undefined {
 }
 
 export function perform(target: Target, request: Request): Promise<Reply | undefined> {
+  for (const service of target.services) {
+    const command = service.commands.find((known) => request[known] !== undefined);
+    if (command === undefined) continue;
+    const emit = (event: Reply): void => target.notify(event, request.ref);
+    return service.perform(command, request, target.source, emit);
+  }
+  if (request.put !== undefined || request.get !== undefined) {
+    throw new RtcastError('no_store', 'this node has no store: start it with --store DIR');
+  }
   const name = NAMES.find((known) => request[known] !== undefined);
   if (name !== undefined) return HANDLERS[name](target, request);
   const typed = Object.keys(request).find((key) => key !== 'ref') ?? '';
-  const why = `${show(typed)} is not a command; ${suggest(typed, NAMES)}`;
+  const known = [...NAMES, ...target.services.flatMap(({ commands }) => commands)];
+  const why = `${show(typed)} is not a command; ${suggest(typed, known)}`;
   return Promise.reject(new RtcastError('unknown_command', why));
 }
 

@@ -1,10 +1,10 @@
-import { formatDuration } from '../../../admission/units.js';
-import type { ClusterNode } from '../../api/node.js';
-import { toPayload } from '../../api/payload.js';
-import { type Stream, type StreamOptions, StreamRefusedError } from '../../api/streams/stream.js';
-import { show } from '../../config/bad-value.js';
-import type { Duration } from '../../config/quantities.js';
-import type { Reply } from './formats.js';
+import { formatDuration } from '../../admission/units.js';
+import type { ClusterNode } from '../api/node.js';
+import { toPayload } from '../api/payload.js';
+import { type Stream, type StreamOptions, StreamRefusedError } from '../api/streams/stream.js';
+import { show } from '../config/bad-value.js';
+import type { Duration } from '../config/quantities.js';
+import type { Reply } from './events.js';
 
 type Answer = Reply | undefined;
 
@@ -52,6 +52,13 @@ export class StreamRequests {
       stream.close();
       return { event: 'closed', stream: name };
     });
+  }
+
+  /** The source has gone. What it asked for before that is carried out first. */
+  closeAll(): void {
+    for (const name of new Set([...this.streams.keys(), ...this.tails.keys()])) {
+      void this.close(name);
+    }
   }
 
   private adopt(stream: Stream): Reply {

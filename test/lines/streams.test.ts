@@ -1,8 +1,8 @@
 import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { formatReadable } from '../../src/cli/run/formats.js';
-import { RequestReader } from '../../src/cli/run/request-reader.js';
+import { formatReadable } from '../../src/cli/run/readable.js';
+import { RequestReader } from '../../src/lines/request-reader.js';
 import { Bench, df, dj, textOf } from '../streams/bench.js';
 
 const OPEN = { open: 's', bytes: 8, period: '1s', deadline: '100ms' };
@@ -13,7 +13,7 @@ async function connect(options) {
   const events = [];
   const input = new PassThrough();
   const writer = { write: (event, fields) => events.push({ event, ...fields }) };
-  new RequestReader(a.node, writer, true).read(input);
+  new RequestReader(a.node, writer).read(input);
   const write = (...commands) => {
     input.write(commands.map((command) => `${JSON.stringify(command)}\n`).join(''));
     return nextTurn();

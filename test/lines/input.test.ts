@@ -2,12 +2,12 @@ import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LineSplitter } from '../../src/cli/run/line-splitter.js';
+import { LineSplitter } from '../../src/lines/line-splitter.js';
 import {
   MAX_LINE_BYTES,
   MAX_PENDING_REQUESTS,
   RequestReader,
-} from '../../src/cli/run/request-reader.js';
+} from '../../src/lines/request-reader.js';
 import { RtcastError } from '../../src/errors.js';
 
 /** A reader on a node whose sends end as `outcome` says. */
@@ -23,7 +23,7 @@ function open({ json = true, outcome = () => Promise.resolve() } = {}) {
     },
   };
   const writer = { write: (event, fields) => events.push({ event, ...fields }) };
-  const reader = new RequestReader(node, writer, json);
+  const reader = new RequestReader(node, writer, { json });
   reader.read(input);
   const type = (text) => (input.write(text), nextTurn());
   return { sends, events, input, reader, type };

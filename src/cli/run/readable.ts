@@ -1,57 +1,11 @@
 import { isUtf8 } from 'node:buffer';
-import type { Bounds } from '../../../admission/bounds.js';
-import type { StreamBounds } from '../../../admission/ledger.js';
-import type { Refusal } from '../../../admission/refusal.js';
-import type { Timing } from '../../../admission/timing.js';
 import { formatDuration } from '../../../admission/units.js';
-import type { LateEvent } from '../../api/streams/stream.js';
-import type * as events from '../../channel/events.js';
+import type { Stamp } from '../../channel/events.js';
+import type { Events, Format } from '../../lines/events.js';
+import { asBuffer } from '../../lines/json.js';
 import { escapeForTerminal } from '../terminal.js';
 
-interface Answer extends events.Stamp {
-  readonly ref?: unknown;
-}
-
-/** Every event that `run` prints, by name. */
-export interface Events {
-  started: events.Stamp & { node: number; realtime: boolean; timing: Timing; bounds: Bounds };
-  view: events.ViewEvent;
-  transition: events.TransitionEvent;
-  message: events.MessageEvent;
-  excluded: events.ExcludedEvent;
-  warning: events.WarningEvent;
-  error: Answer & { code: string; message: string; stream?: string };
-  sent: Answer;
-  admitted: Answer & StreamBounds & { stream: string };
-  refused: Answer & Refusal & { stream: string };
-  closed: Answer & { stream: string };
-  late: events.Stamp & LateEvent & { stream: string };
-  timing: events.TimingEvent;
-  profile_set: Answer;
-  keys_reloaded: events.Stamp;
-  recorded: Answer & { path?: string };
-}
-
-/** An event that a command causes, before it gets its stamp and its `ref`. */
-export type Reply = {
-  [Name in keyof Events]: { readonly event: Name } & Omit<Events[Name], keyof Answer>;
-}['error' | 'sent' | 'admitted' | 'refused' | 'closed' | 'late' | 'recorded' | 'profile_set'];
-
-/** Makes one line of an event, without the line break. */
-export type Format = <Name extends keyof Events>(name: Name, event: Events[Name]) => string;
-
 const MAX_SHOWN_BINARY_BYTES = 32;
-
-export const formatJson: Format = (name, event) => {
-  if (name !== 'message') return JSON.stringify({ event: name, ...event });
-  const { data } = event as events.MessageEvent;
-  const bytes = asBuffer(data);
-  return JSON.stringify(
-    isUtf8(bytes)
-      ? { event: name, ...event, data: bytes.toString() }
-      : { event: name, ...event, data: undefined, base64: bytes.toString('base64') },
-  );
-};
 
 const SENTENCES: { [Name in keyof Events]: (event: Events[Name]) => string } = {
   started: ({ node, realtime, bounds: { dj, df } }) =>
@@ -72,6 +26,7 @@ const SENTENCES: { [Name in keyof Events]: (event: Events[Name]) => string } = {
   excluded: ({ reason, message }) => `${message} (${reason})`,
   warning: ({ code, message }) => `${message} (${code})`,
   error: ({ code, message }) => `${message} (${code})`,
+  done: () => 'carried out',
   sent: () => 'delivered here',
   admitted: ({ stream, bound, crashBound }) =>
     `stream ${JSON.stringify(stream)}: within ${formatDuration(bound)}, ` +
@@ -88,10 +43,15 @@ const SENTENCES: { [Name in keyof Events]: (event: Events[Name]) => string } = {
 };
 
 export const formatReadable: Format = (name, event) =>
-  `${timeOfDay(event.wall)} ${name.padEnd(10)} ${escapeForTerminal(SENTENCES[name](event))}`;
+  `${timeOfDay(event.wall)} ${name.padEnd(10)} ${escapeForTerminal(describe(name, event))}`;
 
-function asBuffer(data: Uint8Array): Buffer {
-  return Buffer.from(data.buffer, data.byteOffset, data.length);
+function describe(name: string, event: Stamp): string {
+  if (Object.hasOwn(SENTENCES, name)) return SENTENCES[name as keyof Events](event as never);
+  const { time, wall, ...fields } = event;
+  return Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => `${key} ${JSON.stringify(value)}`)
+    .join(', ');
 }
 
 function describeData(bytes: Buffer): string {

@@ -1,0 +1,43 @@
+import type { Bounds } from '../../admission/bounds.js';
+import type { StreamBounds } from '../../admission/ledger.js';
+import type { Refusal } from '../../admission/refusal.js';
+import type { Timing } from '../../admission/timing.js';
+import type { LateEvent } from '../api/streams/stream.js';
+import type * as events from '../channel/events.js';
+import type { LineEvent } from '../services/line-service.js';
+
+interface Answer extends events.Stamp {
+  readonly ref?: unknown;
+}
+
+/** The events of the node itself, by name. Services add their own. */
+export interface Events {
+  started: events.Stamp & { node: number; realtime: boolean; timing: Timing; bounds: Bounds };
+  view: events.ViewEvent;
+  transition: events.TransitionEvent;
+  message: events.MessageEvent;
+  excluded: events.ExcludedEvent;
+  warning: events.WarningEvent;
+  error: Answer & { code: string; message: string; stream?: string };
+  sent: Answer;
+  done: Answer;
+  admitted: Answer & StreamBounds & { stream: string };
+  refused: Answer & Refusal & { stream: string };
+  closed: Answer & { stream: string };
+  late: events.Stamp & LateEvent & { stream: string };
+  timing: events.TimingEvent;
+  profile_set: Answer;
+  keys_reloaded: events.Stamp;
+  recorded: Answer & { path?: string };
+}
+
+/** An event that a command causes, before it gets its stamp and its `ref`. */
+export type Reply = LineEvent;
+
+/** Makes one line of an event, without the line break. */
+export type Format = <Event extends events.Stamp>(name: string, event: Event) => string;
+
+/** Where the events for one reader go. */
+export interface Output {
+  write<Event extends events.Stamp>(name: string, event: Event): void;
+}

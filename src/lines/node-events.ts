@@ -1,0 +1,37 @@
+import { errorMonitor, type EventEmitter } from 'node:events';
+import type { ClusterNode } from '../api/node.js';
+import type { Stamp } from '../channel/events.js';
+import type { RtcastError } from '../errors.js';
+import type { Events, Output } from './events.js';
+
+const FORWARDED = ['view', 'transition', 'message', 'excluded', 'warning', 'timing'] as const;
+
+export function startedEvent({
+  started,
+  id,
+  realtime,
+  timing,
+  bounds,
+}: ClusterNode): Events['started'] {
+  return { ...started, node: id, realtime, timing, bounds };
+}
+
+/** Passes on what the node tells every reader. It does not count as handling the node's `error`. */
+export function followNode(node: ClusterNode, write: Output['write']): void {
+  for (const name of FORWARDED) node.on(name, (event: Stamp) => write(name, event));
+  (node as EventEmitter).on(errorMonitor, ({ code, message }: RtcastError) => {
+    write('error', { ...node.stamp(), code, message });
+  });
+}
+
+export function untilMembers(node: ClusterNode, wanted: readonly number[]): Promise<void> {
+  return new Promise((resolve) => {
+    const check = (): void => {
+      if (!wanted.every((id) => node.view.members.includes(id))) return;
+      node.off('view', check);
+      resolve();
+    };
+    node.on('view', check);
+    check();
+  });
+}

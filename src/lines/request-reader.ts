@@ -1,0 +1,151 @@
+import { setMaxListeners } from 'node:events';
+import type { Readable } from 'node:stream';
+import type { ClusterNode } from '../api/node.js';
+import type { Service } from '../api/services.js';
+import { RtcastError } from '../errors.js';
+import { MAX_MESSAGE_BYTES } from '../wire/limits.js';
+import type { Output, Reply } from './events.js';
+import { LineSplitter } from './line-splitter.js';
+import { parseRequest, perform } from './requests.js';
+import type { Request, Target } from './requests.js';
+import { StreamRequests } from './stream-requests.js';
+
+/** JSON may spell each byte of the largest message in six. */
+export const MAX_LINE_BYTES = 8 * MAX_MESSAGE_BYTES;
+export const MAX_PENDING_REQUESTS = 4096;
+const MAX_PENDING_BYTES = 4 * MAX_MESSAGE_BYTES;
+const DONE: Reply = { event: 'done' };
+
+export interface ReaderOptions {
+  /** If false, each line is a message. */
+  readonly json?: boolean;
+  readonly maxPendingBytes?: number;
+}
+
+/** Carries out lines of input, and reads no more while many wait or their answers go unread. */
+export class RequestReader {
+  private readonly target: Target;
+  private readonly gone = new AbortController();
+  private readonly lines: LineSplitter;
+  private readonly json: boolean;
+  private readonly maxPendingBytes: number;
+  private input: Readable | undefined;
+  private held = false;
+  private pendingRequests = 0;
+  private pendingBytes = 0;
+  private onAnswered: (() => void) | undefined;
+
+  constructor(
+    private readonly node: ClusterNode & { readonly services?: readonly Service[] },
+    private readonly output: Output,
+    { json = true, maxPendingBytes = MAX_PENDING_BYTES }: ReaderOptions = {},
+  ) {
+    this.json = json;
+    this.maxPendingBytes = maxPendingBytes;
+    setMaxListeners(0, this.gone.signal);
+    this.target = {
+      node,
+      streams: new StreamRequests(node, (reply) => this.reply(reply)),
+      services: node.services?.flatMap(({ lines }) => lines ?? []) ?? [],
+      source: { signal: this.gone.signal },
+      notify: (reply, ref) =>
+        this.reply(ref === undefined ? reply : { ...reply, notice: true }, ref),
+    };
+    const overlong = `a line is longer than ${MAX_LINE_BYTES} bytes, and is skipped`;
+    this.lines = new LineSplitter(
+      MAX_LINE_BYTES,
+      (line) => this.take(line),
+      () => this.refuse(new RtcastError('line_too_long', overlong)),
+    );
+  }
+
+  read(input: Readable): void {
+    this.input = input;
+    input.on('data', (chunk: Buffer) => this.push(chunk));
+    input.on('end', () => this.endInput());
+    this.regulate();
+  }
+
+  push(chunk: Buffer): void {
+    this.lines.push(chunk);
+    this.regulate();
+  }
+
+  endInput(): void {
+    this.lines.end();
+  }
+
+  hold(held: boolean): void {
+    this.held = held;
+    this.regulate();
+  }
+
+  /** Calls `task` once no request waits for its answer. */
+  whenAnswered(task: () => void): void {
+    if (this.pendingRequests === 0) task();
+    else this.onAnswered = task;
+  }
+
+  /** Takes no more lines, and ends all that lasts as long as the source. */
+  close(): void {
+    if (this.gone.signal.aborted) return;
+    this.gone.abort();
+    this.target.streams.closeAll();
+    this.regulate();
+  }
+
+  private take(line: Buffer): void {
+    if (this.gone.signal.aborted) return;
+    let request: Request | undefined;
+    let outcome: Promise<Reply | void>;
+    try {
+      request = this.json ? parseRequest(line) : undefined;
+      if (this.json && !request) return;
+      outcome = request ? perform(this.target, request) : this.node.send(line);
+    } catch (error) {
+      return this.refuse(error, request?.ref);
+    }
+    const ref = request?.ref;
+    const bytes = line.length;
+    this.pendingRequests++;
+    this.pendingBytes += bytes;
+    outcome.then(
+      (reply) => {
+        if (reply || ref !== undefined) this.reply(reply ?? DONE, ref);
+        this.settle(bytes);
+      },
+      (error) => {
+        this.refuse(error, ref);
+        this.settle(bytes);
+      },
+    );
+  }
+
+  private settle(bytes: number): void {
+    this.pendingRequests--;
+    this.pendingBytes -= bytes;
+    this.regulate();
+    if (this.pendingRequests === 0) this.onAnswered?.();
+  }
+
+  private refuse(error: unknown, ref?: unknown): void {
+    const { message } = error as Error;
+    const code = error instanceof RtcastError ? error.code : 'bad_command';
+    this.reply({ event: 'error', code, message }, ref);
+  }
+
+  private reply({ event, ...fields }: Reply, ref?: unknown): void {
+    this.output.write(event, { ...this.node.stamp(), ...fields, ref });
+  }
+
+  private regulate(): void {
+    const { input, held, pendingRequests, pendingBytes } = this;
+    const full =
+      held || pendingRequests >= MAX_PENDING_REQUESTS || pendingBytes >= this.maxPendingBytes;
+    // Once closed it discards, so that a writer can get as far as reading why.
+    const pause = full && !this.gone.signal.aborted;
+    if (!input || pause === input.isPaused()) return;
+    if (pause) input.pause();
+    else input.resume();
+  }
+}

@@ -1,0 +1,16 @@
+const MIB = 1 << 20;
+
+export const MAX_CLIENTS = 512;
+/** What one client's commands may hold of the node's queue, so that others' wait behind little. */
+export const MAX_PENDING_BYTES = MIB / 2;
+/** With this much unread, a client is behind: its own commands wait until it has caught up. */
+export const BEHIND_BYTES = 2 * MIB;
+/** A client that is behind is cut off if it reads nothing for this long. */
+export const STALL_MS = 5000;
+export const MAX_BACKLOG_BYTES = 16 * MIB;
+/** Of all clients together. Past it, the one that is furthest behind is cut off. */
+export const MAX_TOTAL_BACKLOG_BYTES = 128 * MIB;
+/** How long a client has to read its last lines. */
+export const LINGER_MS = 60_000;
+/** The same when the node stops. */
+export const LAST_OUTPUT_MS = 500;

@@ -1,0 +1,118 @@
+import type { Socket } from 'node:net';
+import type { ClusterNode } from '../api/node.js';
+import type { Stamp } from '../channel/events.js';
+import type { Output } from '../lines/events.js';
+import { formatJson } from '../lines/json.js';
+import { RequestReader } from '../lines/request-reader.js';
+import * as limits from './limits.js';
+import { Outlet } from './outlet.js';
+
+const PROBE_MS = 250;
+
+export interface SessionPorts {
+  backlogChanged(change: number): void;
+  closed(): void;
+}
+
+/** The node's side of one connection. */
+export class Session implements Output {
+  private readonly outlet: Outlet;
+  private readonly reader: RequestReader;
+  private isEnding = false;
+  private stall: NodeJS.Timeout | undefined;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly node: ClusterNode,
+    private readonly socket: Socket,
+    private readonly ports: SessionPorts,
+  ) {
+    this.outlet = new Outlet(socket, {
+      changed: (change) => this.backlogChanged(change),
+      broken: () => void (socket.readableEnded && socket.destroy()),
+    });
+    this.reader = new RequestReader(node, this, { maxPendingBytes: limits.MAX_PENDING_BYTES });
+    socket.on('close', () => this.closed());
+  }
+
+  get backlog(): number {
+    return this.outlet.backlog;
+  }
+
+  /** Starts to carry out its commands. */
+  read(): void {
+    this.reader.read(this.socket);
+    this.socket.on('end', () => this.inputEnded()).resume();
+  }
+
+  write<Event extends Stamp>(name: string, event: Event): void {
+    this.outlet.write(formatJson(name, event));
+  }
+
+  /** Ends all that the client has, and leaves it the reason as its last line. */
+  cutOff(code: string, why: string): void {
+    if (this.isEnding && this.backlog === 0) return;
+    this.outlet.discard();
+    this.node.warn('client_cut_off', `a client was cut off (${code}): ${why}`);
+    this.refuse(code, `this client is cut off: ${why}`);
+  }
+
+  refuse(code: string, message: string): void {
+    this.write('error', { ...this.node.stamp(), code, message, fatal: true });
+    this.end();
+  }
+
+  end(): void {
+    if (this.isEnding) return;
+    this.isEnding = true;
+    this.reader.close();
+    this.outlet.end();
+    this.socket.resume();
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.destroy(), limits.LINGER_MS).unref();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  /** It may have exited, or only have said all that it has to say. */
+  private inputEnded(): void {
+    if (this.outlet.isBroken) return this.destroy();
+    if (this.isEnding) return;
+    this.timer = setInterval(() => this.outlet.probe(), PROBE_MS).unref();
+    this.outlet.probe();
+    this.reader.whenAnswered(() => this.end());
+  }
+
+  private closed(): void {
+    // A client that exits with lines unread resets the connection, which hides the end of its input.
+    this.socket.removeAllListeners('data');
+    for (let rest; (rest = this.socket.read() as Buffer | null);) this.reader.push(rest);
+    this.reader.endInput();
+    this.isEnding = true;
+    this.reader.close();
+    this.outlet.discard();
+    clearTimeout(this.timer);
+    this.ports.closed();
+  }
+
+  private backlogChanged(change: number): void {
+    const { backlog } = this;
+    const isBehind = backlog >= limits.BEHIND_BYTES;
+    this.reader.hold(isBehind);
+    if (!isBehind || change < 0) {
+      clearTimeout(this.stall);
+      this.stall = undefined;
+    }
+    if (isBehind) this.stall ??= setTimeout(() => this.stalled(), limits.STALL_MS).unref();
+    this.ports.backlogChanged(change);
+    if (this.backlog <= limits.MAX_BACKLOG_BYTES) return;
+    this.cutOff('slow_client', `it left over ${limits.MAX_BACKLOG_BYTES >> 20} MiB unread`);
+  }
+
+  private stalled(): void {
+    const why = `it read nothing for ${limits.STALL_MS / 1000}s, with ${this.backlog} bytes waiting`;
+    this.cutOff('slow_client', why);
+  }
+}
