@@ -10,6 +10,8 @@ export interface Bounds {
   readonly dfFurther: number;
   /** The most that two members' cluster times differ. */
   readonly skew: number;
+  /** From a leader's crash until another voter leads. */
+  readonly takeover: number;
 }
 
 export function computeBounds(timing: Timing): Bounds {
@@ -25,7 +27,28 @@ export function computeBounds(timing: Timing): Bounds {
   // covers listening). Four hops greet both ways and read the clock, three wait out a view that
   // is closing for other joiners, and three more close its own.
   const dj = df - 2 * dn + (4 + 3 + 3) * dn;
-  return { dj, df, dfFurther, skew: Math.ceil(2 * clockLimits(timing).errorUs) };
+  // The successor claims the lead once the view has closed, and the votes take a hop back. A vote
+  // that is still bound comes free no later: it was given within dc of the crash, for df.
+  const takeover = df + 2 * dn;
+  return { dj, df, dfFurther, skew: Math.ceil(2 * clockLimits(timing).errorUs), takeover };
+}
+
+/** Each is on the clock of the node that counts it. */
+export interface LeaseTimes {
+  /** How long after a claim's arrival a vote stays bound. */
+  readonly promiseUs: number;
+  /** How long after the claim's sending that vote lets its sender lead. */
+  readonly leaseUs: number;
+  /** The time to act on a lease that was read in its last instant. */
+  readonly actUs: number;
+}
+
+/** A renewal takes a heartbeat and two hops, and `leaseUs` is above that for every legal profile. */
+export function leaseTimes(timing: Timing): LeaseTimes {
+  const { drift, du } = timing;
+  const promiseUs = computeBounds(timing).df * (1 - drift);
+  // The holder's clock may be slow while the voter's is fast.
+  return { promiseUs, leaseUs: Math.floor(promiseUs * (1 - 2 * drift) - du), actUs: du };
 }
 
 export interface ClockLimits {

@@ -9,6 +9,7 @@ export const WIRE_BYTES = {
   emptyData: 78 + FRAMING_BYTES,
   report: 116 + FRAMING_BYTES,
   time: 72 + FRAMING_BYTES,
+  grant: 68 + FRAMING_BYTES,
   status: 216 + FRAMING_BYTES,
   statusPerPeer: 3,
 } as const;

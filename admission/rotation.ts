@@ -128,7 +128,8 @@ export class RotationModel {
     // Each node asks for the turn, and acknowledges one safe frame a turn and every so many others.
     const reports = nodes * (2 + nodes + allFrames / this.ackEvery);
     const protocolUs =
-      heartbeats * statusRoundUs(timing, nodes) +
+      // Any node may be a voter, and answer the leader's heartbeat.
+      heartbeats * (statusRoundUs(timing, nodes) + (nodes - 1) * this.sendUs(WIRE_BYTES.grant)) +
       readings * this.sendUs(WIRE_BYTES.time) +
       reports * this.sendUs(WIRE_BYTES.report);
     // An acknowledgement takes two hops. If the window can fill in that time, it may stall the ring.

@@ -30,19 +30,26 @@ export function nameBytes(name: string): number {
   return /^[ -~]*$/.test(name) ? name.length : encoder.encode(name).length;
 }
 
-/** Says what is wrong with a declaration, which may have come over the network. */
-export function objectionTo(spec: StreamSpec): string | undefined {
-  const { name } = spec as { name: unknown };
+export function objectionToName(name: unknown): string | undefined {
   if (typeof name !== 'string' || /[\p{Cc}\p{Cs}]/u.test(name)) {
     return 'name must be text without control characters';
   }
-  const values = { ...spec, nameBytes: nameBytes(name) };
+  const { least, most } = STREAM_LIMITS.nameBytes;
+  if (nameBytes(name) >= least && nameBytes(name) <= most) return undefined;
+  return `the name's length must be a whole number from ${least} to ${most}`;
+}
+
+/** Says what is wrong with a declaration, which may have come over the network. */
+export function objectionTo(spec: StreamSpec): string | undefined {
+  const objection = objectionToName(spec.name);
+  if (objection !== undefined) return objection;
+  const values = { ...spec, nameBytes: nameBytes(spec.name) };
   for (const [field, { least, most }] of Object.entries(STREAM_LIMITS)) {
     const value: unknown = values[field as keyof typeof STREAM_LIMITS];
     if (Number.isInteger(value) && (value as number) >= least && (value as number) <= most)
       continue;
     const unit = field === 'period' || field === 'deadline' ? ' microseconds' : '';
-    return `${field === 'nameBytes' ? "the name's length" : field} must be a whole number from ${least} to ${most}${unit}`;
+    return `${field} must be a whole number from ${least} to ${most}${unit}`;
   }
   return undefined;
 }

@@ -27,6 +27,12 @@ export class ClusterClock {
     return this.baseUs + (timeUs - this.timeUs) / this.rate;
   }
 
+  /** The monotonic instant at which `read` gives `timeUs`. */
+  monotonicWhenRead(timeUs: number): number {
+    const whileAheadUs = (timeUs - this.timeUs - this.aheadUs) / (this.rate - CATCH_UP_RATE);
+    return Math.min(this.monotonicAt(timeUs), this.baseUs + whileAheadUs);
+  }
+
   /** Steps forwards, or slows down, to meet a better estimate. */
   steer(nowUs: number, timeUs: number, rate: number): void {
     const aheadUs = Math.max(0, this.read(nowUs) - timeUs);

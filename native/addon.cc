@@ -64,7 +64,10 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
 
   define(exports, "adoptThread",
          [](Call info) { adoptThread(info[0].As<Napi::String>().Utf8Value().c_str()); });
-  define(exports, "setPriority", [](Call info) { setPriority(toUint(info[0])); });
+  define(exports, "setPriority",
+         [](Call info) { setPriority(toUint(info[0]), info[1].IsNumber() ? toUint(info[1]) : 0); });
+  define(exports, "threadId",
+         [](Call info) -> Napi::Value { return Napi::Number::New(info.Env(), threadId()); });
   define(exports, "pinToCpu", [](Call info) { pinToCpu(toUint(info[0])); });
   define(exports, "lockCode", [](Call) { lockCode(); });
   define(exports, "sleep", [](Call info) { sleepFor(toDouble(info[0])); });
@@ -75,6 +78,7 @@ Napi::Object initialize(Napi::Env, Napi::Object exports) {
          [](Call info) { sendNotice(info[0].As<Napi::String>(), info[1].As<Napi::String>()); });
   define(exports, "createSigner", createSigner);
   define(exports, "openSignals", openSignals);
+  define(exports, "findSignals", findSignals);
   define(exports, "openPort", openPort);
   return exports;
 }

@@ -51,6 +51,7 @@ inline uint8_t* bytesOf(Napi::Value array, uint64_t leastLength) {
 }
 
 Napi::Value openSignals(Call info);
+Napi::Value findSignals(Call info);
 Napi::Value openPort(Call info);
 
 }  // namespace rtcast

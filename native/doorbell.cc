@@ -85,4 +85,13 @@ Napi::Value openSignals(Call info) {
   return object;
 }
 
+Napi::Value findSignals(Call info) {
+  const std::weak_ptr<Signals> found = Signals::find(toUint(info[0]));
+  Napi::Object object = Napi::Object::New(info.Env());
+  define(object, "wake", [found](Call) {
+    if (const auto signals = found.lock()) signals->wake.raise();
+  });
+  return object;
+}
+
 }  // namespace rtcast

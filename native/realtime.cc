@@ -34,12 +34,14 @@ void adoptThread(const char* name) {
   prctl(PR_SET_TIMERSLACK, 1UL);
 }
 
-void setPriority(int priority) {
+int threadId() { return static_cast<int>(syscall(SYS_gettid)); }
+
+void setPriority(int priority, int thread) {
   sched_param parameters{};
   parameters.sched_priority = priority;
   const int policy = (priority > 0 ? SCHED_FIFO : SCHED_OTHER) | SCHED_RESET_ON_FORK;
   // The system call acts on one thread. For that reason musl's wrapper refuses to make it.
-  check(syscall(SYS_sched_setscheduler, 0, policy, &parameters), "sched_setscheduler");
+  check(syscall(SYS_sched_setscheduler, thread, policy, &parameters), "sched_setscheduler");
 }
 
 void pinToCpu(unsigned cpu) {

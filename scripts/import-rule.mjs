@@ -32,6 +32,7 @@ const LAYERS = [
       'src/metrics/',
       'src/flight/',
       'src/attach/',
+      'src/task/',
     ],
     types: ['src/services/'],
   },

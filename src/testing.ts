@@ -18,6 +18,8 @@ export interface SimulateOptions {
   readonly profile?: string | ProfileFields;
   /** As in `join()`. */
   readonly voters?: readonly number[];
+  /** As in `join()`. */
+  readonly tieBreak?: number;
   /** The text of a scenario. It gives the profile and the voters, and `run()` plays it. */
   readonly scenario?: string;
   /** One seed gives one run. Default: the scenario's, or 1. */
@@ -33,7 +35,7 @@ export function simulate(options: SimulateOptions = {}): Simulation {
     throw new RtcastError('bad_option', why);
   }
   const source = programSource({ ...options, profile: options.profile ?? DEFAULT_PROFILE });
-  refuseUnknownKeys(source, ['profile', 'voters', 'scenario', 'seed', 'onStart']);
+  refuseUnknownKeys(source, ['profile', 'voters', 'tieBreak', 'scenario', 'seed', 'onStart']);
   readKey(source, 'onStart', (value) => {
     if (value === undefined || typeof value === 'function') return;
     throw new BadValue(`${show(value)} is not a function`);
@@ -46,17 +48,26 @@ export function simulate(options: SimulateOptions = {}): Simulation {
   return new Simulation({ ...stage, seed }, scenario, options.onStart);
 }
 
-function scenarioOf({ scenario, profile, voters }: SimulateOptions): Scenario | undefined {
+function scenarioOf({
+  scenario,
+  profile,
+  voters,
+  tieBreak,
+}: SimulateOptions): Scenario | undefined {
   if (scenario === undefined) return undefined;
   if (typeof scenario !== 'string') {
     throw new BadValue(`${show(scenario)} is not text: read the file as 'utf8'`);
   }
-  if (profile === undefined && voters === undefined) return parseScenario(scenario, 'scenario');
+  if ((profile ?? voters ?? tieBreak) === undefined) return parseScenario(scenario, 'scenario');
   throw new BadValue('a scenario has its own profile and voters: set them there');
 }
 
 function stageOf(source: Source): Stage {
   const stage = defaultStage(readProfile(source, 'profile').timing);
   const voters = readKey(source, 'voters', (value) => OPTIONS.voters.parse(value ?? []));
-  return { ...stage, settings: { ...stage.settings, voters } };
+  const tieBreak = readKey(source, 'tieBreak', (value) => {
+    if (value === undefined || voters.includes(value as number)) return value as number | undefined;
+    throw new BadValue(`${show(value)} is not a voter`);
+  });
+  return { ...stage, settings: { ...stage.settings, voters, tieBreak } };
 }

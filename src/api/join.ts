@@ -13,6 +13,8 @@ import { FlightRecorder } from '../flight/flight-recorder.js';
 import type { Settings } from '../protocol/host.js';
 import { startProtocol } from '../runtime/start.js';
 import type { RuntimeLink } from '../runtime/start.js';
+import type { Task } from '../task/task.js';
+import { type TaskOptions, TaskSet } from '../task/task-set.js';
 import { ClusterNode } from './node.js';
 import { closeServices, openServices, type Service } from './services.js';
 
@@ -23,6 +25,7 @@ export class LiveNode extends ClusterNode {
   readonly #link: RuntimeLink;
   readonly #keyFile: string | undefined;
   readonly #recorder: FlightRecorder;
+  readonly #tasks: TaskSet;
   #released: Promise<void> | undefined;
 
   /** @internal */
@@ -31,6 +34,7 @@ export class LiveNode extends ClusterNode {
     this.#link = link;
     this.#keyFile = options.keyFile;
     this.#recorder = new FlightRecorder(this, options.recordDir);
+    this.#tasks = new TaskSet(this, { priority: options.priority, signals: link.signalsId });
     this.once('close', () => void this.#release());
     // Nobody listens yet.
     link.defer(() => this.#warnIfReadable(keys));
@@ -42,6 +46,11 @@ export class LiveNode extends ClusterNode {
   override async leave(): Promise<void> {
     await super.leave();
     await this.#release();
+  }
+
+  /** Runs a module's function once in each period of cluster time, on a real-time thread. */
+  startTask(options: TaskOptions): Promise<Task> {
+    return this.#tasks.start(options);
   }
 
   /** Writes the flight recorder to a new file for `rtcast explain`, and resolves with its path. */
@@ -68,7 +77,10 @@ export class LiveNode extends ClusterNode {
   }
 
   #release(): Promise<void> {
-    return (this.#released ??= closeServices(this.services).finally(() => this.#recorder.close()));
+    return (this.#released ??= this.#tasks
+      .close()
+      .then(() => closeServices(this.services))
+      .finally(() => this.#recorder.close()));
   }
 
   #warnOfFaults(path: string): void {
@@ -131,6 +143,10 @@ async function startBareNode(
     cluster: options.cluster,
     timing: options.profile.timing,
     voters: options.voters ?? [],
+    tieBreak: options.tieBreak,
+    leadPriority: options.leadPriority,
+    healthTimeoutUs: options.healthTimeout,
+    lastFence: options.lastFence,
     networks: options.interface,
     blockedLimitUs: options.blockedLimit,
     keepShareUs: options.keepShare,

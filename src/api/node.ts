@@ -6,6 +6,7 @@ import { Counter } from '../channel/counters.js';
 import type {
   ExcludedEvent,
   MessageEvent,
+  RoleEvent,
   Stamp,
   TimingEvent,
   TransitionEvent,
@@ -14,13 +15,17 @@ import type {
   WarningEvent,
 } from '../channel/events.js';
 import type { Notice, RetuneNotice } from '../channel/records.js';
+import type { Lease } from '../channel/shared-lease.js';
 import { type Duration, microseconds } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
 import { EntryFlag, EntryKind } from '../wire/entry.js';
 import { Alarms } from './alarms.js';
+import { Appointments } from './appointments.js';
+import { checkOptions } from './arguments.js';
 import { Commander } from './commander.js';
 import { HeldEvents } from './held-events.js';
+import { type HandoverEvent, Leadership } from './leadership.js';
 import type { ProtocolLink } from './link.js';
 import type { Outcome } from './outcome.js';
 import { toPayload } from './payload.js';
@@ -29,9 +34,12 @@ import { notSent, Sender } from './sender.js';
 import type { ChannelRequest } from './streams/channels.js';
 import type { Stream, StreamOptions } from './streams/stream.js';
 import { StreamSet } from './streams/stream-set.js';
+import { type SubscribeOptions, type Subscription, Subscriptions } from './subscription.js';
 import { OwnTopic, type Topic, Topics } from './topics.js';
 
 const MAX_RETUNES = 16;
+const LEFT = 'this node has left the cluster';
+const EXCLUDED = 'this node is excluded until its next view';
 
 export interface NodeEvents {
   view: [ViewEvent];
@@ -40,6 +48,8 @@ export interface NodeEvents {
   excluded: [ExcludedEvent];
   warning: [WarningEvent];
   timing: [TimingEvent];
+  role: [RoleEvent];
+  handover: [HandoverEvent];
   /** Another node opens a stream to this one alone. It is accepted unless a listener refuses it. */
   channel: [ChannelRequest];
   /** The node has stopped for a fault that joining again would not mend. `close` follows. */
@@ -84,6 +94,9 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   readonly #receiver: Receiver;
   readonly #topics: Topics;
   readonly #alarms: Alarms;
+  readonly #appointments: Appointments;
+  readonly #subscriptions: Subscriptions;
+  readonly #leadership: Leadership;
   readonly #noView: View;
   #view: View;
   #timing: Timing;
@@ -130,6 +143,14 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
       sendService: (data) => talk.send(data),
       offer: (request) => this.#emit('channel', request),
       localUs: () => link.now(),
+    });
+    this.#appointments = new Appointments(this, this.#alarms);
+    this.#subscriptions = new Subscriptions(this, (request) => this.#commander.request(request));
+    this.#leadership = new Leadership(this, {
+      topic: this.#topics.addOwn(OwnTopic.handover),
+      request: (request) => this.#commander.request(request),
+      emit: (event) => this.#emit('handover', event),
+      isListening: () => this.#held === undefined,
     });
     this.#receiver = new Receiver(settings.id, link, {
       notice: (notice) => this.#notice(notice),
@@ -184,6 +205,51 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     return this.#openStream(options, '');
   }
 
+  /** Keeps the last message of the stream `name`, and notices when its sender falls silent. */
+  subscribe(name: string, options?: SubscribeOptions): Subscription {
+    return this.#subscriptions.add(name, options);
+  }
+
+  /** Resolves at a cluster time, with how late it is. Rejects if this node ceases to be a member. */
+  at(time: number): Promise<number> {
+    if (this.#closed) return Promise.reject(new RtcastError('left', LEFT));
+    if (this.#isExcluded) return Promise.reject(new RtcastError('excluded', EXCLUDED));
+    return this.#appointments.add(time);
+  }
+
+  /** As the last `role` event said. */
+  get role(): RoleEvent['role'] {
+    return this.#leadership.role;
+  }
+
+  /** Null unless this node leads at this very instant. Read it at the moment of acting. */
+  lease(): Lease | null {
+    return this.#closed ? null : this.channel.lease.read(this.#link, this.settings.healthTimeoutUs);
+  }
+
+  /** Reports the application's health. A node leads only while that is good: see `healthTimeout`. */
+  healthy(isHealthy: boolean = true): void {
+    if (typeof isHealthy !== 'boolean')
+      throw new RtcastError('bad_argument', 'healthy() takes true, false or nothing');
+    if (this.channel.lease.reportHealth(isHealthy, this.#link.now(), this.settings.healthTimeoutUs))
+      this.#link.wake();
+  }
+
+  /** Whether this node is a member, its protocol runs, and its application's health is good. */
+  get isHealthy(): boolean {
+    const { counters, lease } = this.channel;
+    const nowUs = this.#link.now();
+    const isRunning = nowUs - counters[Counter.steppedUs] <= this.#bounds.df;
+    const isMember = this.#view.members.length > 0 && counters[Counter.life] === this.#sender.life;
+    return isRunning && isMember && nowUs < lease.healthyUntilUs(this.settings.healthTimeoutUs);
+  }
+
+  /** Passes the lead on, to the next in rank unless `to` names a node, and loses no update. */
+  async handOver(options: { readonly to?: number } = {}): Promise<void> {
+    checkOptions('handOver()', options, ['to']);
+    await this.#leadership.handOver(options.to);
+  }
+
   /** Gives a service a part of the order to itself. Each name can be open once on a node. */
   topic(name: string): Topic {
     return this.#topics.add(name);
@@ -208,8 +274,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     await new Promise<void>((resolve, reject) => this.#retunes.push({ resolve, reject }));
   }
 
-  /** Sends what is queued, tells the others, and frees the protocol thread. */
+  /** Hands the lead over, sends what is queued, tells the others, and frees the protocol thread. */
   async leave(): Promise<void> {
+    // If that fails, the others take over as they would after a crash.
+    if (this.#leadership.hasHeir)
+      await this.#leadership.handOver(undefined, 1).catch(() => undefined);
     if (this.#closed === undefined) {
       if (!this.#isLeaving)
         this.#commander.request({ command: 'leave', sends: this.#sender.count });
@@ -276,8 +345,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
 
   /** Why nothing can be sent now, if so. */
   get #refusal(): string | undefined {
-    if (this.#isLeaving || this.#closed) return 'this node has left the cluster';
-    return this.#isExcluded ? 'this node is excluded until its next view' : undefined;
+    if (this.#isLeaving || this.#closed) return LEFT;
+    return this.#isExcluded ? EXCLUDED : undefined;
   }
 
   #sendEntry(data: Uint8Array, bits: number): Promise<void> {
@@ -287,8 +356,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   }
 
   async #openStream(options: StreamOptions, prefix: string): Promise<Stream> {
-    if (this.#isLeaving || this.#closed)
-      throw new RtcastError('left', 'this node has left the cluster');
+    if (this.#isLeaving || this.#closed) throw new RtcastError('left', LEFT);
     return this.streams.open(options, prefix);
   }
 
@@ -305,6 +373,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     if (kind !== EntryKind.stream && message.from === this.id) this.#sender.confirm();
     if (kind === EntryKind.service) return this.#topics.deliver(message);
     const shown = kind === EntryKind.stream ? this.streams.delivered(message) : message;
+    if (shown.stream !== undefined) this.#subscriptions.hear(shown.stream);
     if (this.#topics.deliverOnStream(shown)) return;
     if (this.#held === undefined) this.emit('message', shown);
     else this.#held.add('message', shown);
@@ -324,6 +393,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         this.#isExcluded = true;
         this.#abandon(notice.transmitted, `this node was excluded (${notice.reason})`);
         this.streams.suspend();
+        this.#appointments.rejectAll(new RtcastError('excluded', EXCLUDED));
         return this.#announce('excluded', without(notice, 'event', 'transmitted'));
       case 'stopped': {
         const { code, message = '', transmitted } = notice;
@@ -336,6 +406,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         return this.#announce('transition', without(notice, 'event'));
       case 'warning':
         return this.#emit('warning', without(notice, 'event'));
+      case 'role':
+        this.#leadership.setRole(notice.role);
+        return this.#emit('role', without(notice, 'event'));
+      case 'candidates':
+        return this.#leadership.setCandidates(notice.candidates);
       case 'retuned':
         return this.#retuned(notice);
       default:
@@ -373,6 +448,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     this.#abandon(transmitted, 'this node left the cluster');
     this.streams.stop();
     this.#alarms.stop();
+    this.#appointments.rejectAll(new RtcastError('left', LEFT));
+    this.#leadership.setRole('standby');
     this.#closed = this.#link.close().then(() => this.#emit('close'));
     for (const resolve of this.#leavers) resolve();
     if (this.#onView !== undefined)

@@ -1,27 +1,47 @@
 import { COUNTER_COUNT } from './counters.js';
 import { FLIGHT_LOG_BYTES, FlightLog } from './flight-log.js';
 import { Histograms, HISTOGRAMS_BYTES } from './histogram.js';
+import { LATEST_HEAD_BYTES, LatestTable } from './latest-table.js';
 import { PEER_TABLE_BYTES, PeerTable } from './peer-table.js';
 import { QUEUE_HEAD_BYTES, RecordQueue } from './record-queue.js';
 import { SHARED_CLOCK_BYTES, SharedClock } from './shared-clock.js';
-import { SIGN_COUNT } from './signs.js';
+import { SHARED_LEASE_BYTES, SharedLease } from './shared-lease.js';
+import { MAX_TASKS, SIGN_COUNT } from './signs.js';
 
 /** In bytes, each a power of two. */
 export interface QueueSizes {
   readonly inbox: number;
   readonly outbox: number;
   readonly express: number;
+  /** The messages of all subscriptions together. */
+  readonly latest?: number;
+  /** Each task's. */
+  readonly task?: number;
 }
 
 /** A record never wraps, so each queue must be above twice the largest message. */
-export const QUEUE_SIZES: QueueSizes = { inbox: 8 << 20, outbox: 4 << 20, express: 4 << 20 };
+export const QUEUE_SIZES: QueueSizes = {
+  inbox: 8 << 20,
+  outbox: 4 << 20,
+  express: 4 << 20,
+  latest: 16 << 20,
+  task: 1 << 19,
+};
+export const MAX_TASK_MESSAGE_BYTES: number = 1 << 16;
 
 /** All that the application and the protocol share. It can be posted to another thread. */
 export type ChannelMemory = Readonly<
   Record<
-    keyof QueueSizes | 'clock' | 'signs' | 'counters' | 'histograms' | 'peers' | 'flight',
+    | Exclude<keyof QueueSizes, 'task'>
+    | 'lease'
+    | 'clock'
+    | 'signs'
+    | 'counters'
+    | 'histograms'
+    | 'peers'
+    | 'flight',
     ArrayBufferLike
-  >
+  > & { tasks: readonly ArrayBufferLike[] }
 >;
 
 export function createChannelMemory(
@@ -32,6 +52,11 @@ export function createChannelMemory(
     inbox: allocate(QUEUE_HEAD_BYTES + sizes.inbox),
     outbox: allocate(QUEUE_HEAD_BYTES + sizes.outbox),
     express: allocate(QUEUE_HEAD_BYTES + sizes.express),
+    latest: allocate(LATEST_HEAD_BYTES + (sizes.latest ?? 4096)),
+    tasks: Array.from({ length: sizes.task ? MAX_TASKS : 0 }, () =>
+      allocate(QUEUE_HEAD_BYTES + (sizes.task ?? 0)),
+    ),
+    lease: allocate(SHARED_LEASE_BYTES),
     clock: allocate(SHARED_CLOCK_BYTES),
     signs: allocate(8 * SIGN_COUNT),
     counters: allocate(8 * COUNTER_COUNT),
@@ -49,6 +74,10 @@ export class Channel {
   readonly outbox: RecordQueue;
   /** Commands and stream messages. The protocol empties it at each step. */
   readonly express: RecordQueue;
+  /** The stream messages of each task. */
+  readonly tasks: readonly RecordQueue[];
+  readonly latest: LatestTable;
+  readonly lease: SharedLease;
   readonly clock: SharedClock;
   readonly signs: Float64Array;
   readonly counters: Float64Array;
@@ -62,6 +91,9 @@ export class Channel {
     this.express = new RecordQueue(memory.express);
     this.clock = new SharedClock(memory.clock);
     this.signs = new Float64Array(memory.signs);
+    this.lease = new SharedLease(memory.lease, this.clock, this.signs);
+    this.tasks = memory.tasks.map((buffer) => new RecordQueue(buffer));
+    this.latest = new LatestTable(memory.latest);
     this.counters = new Float64Array(memory.counters);
     this.histograms = new Histograms(memory.histograms);
     this.peers = new PeerTable(memory.peers);

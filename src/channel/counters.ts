@@ -40,6 +40,8 @@ const NAMES = [
   'leftOut',
   'isolated',
   'steppedUs',
+  'life',
+  'leasesBegun',
 ] as const;
 
 /** Where each figure lies in `Channel.counters`. Only the protocol thread writes them. */

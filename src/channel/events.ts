@@ -40,6 +40,13 @@ export interface MessageEvent extends Stamp {
   readonly late?: boolean;
 }
 
+/** It can be stale by the time that it is read: ask `lease()` before acting. */
+export interface RoleEvent extends Stamp {
+  readonly role: 'leader' | 'standby';
+  /** Present for a leader. It rises with each new one. */
+  readonly fence?: number;
+}
+
 export type ExclusionReason = 'deadline_missed' | 'application_blocked' | 'clock_changed';
 
 /** The measured value and its limit, in microseconds, where a limit was passed. */

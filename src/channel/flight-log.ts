@@ -13,6 +13,7 @@ export const FLIGHT_KINDS = [
   'excluded',
   'stopped',
   'alarm',
+  'role',
   'probe',
   'late',
   'warning',

@@ -2,7 +2,15 @@ import type { Refusal } from '../../admission/refusal.js';
 import type { StreamSpec } from '../../admission/stream-spec.js';
 import type { Timing } from '../../admission/timing.js';
 import { encodeText } from '../wire/bytes.js';
-import type { ExcludedEvent, Stamp, TransitionEvent, ViewEvent, WarningEvent } from './events.js';
+import type {
+  ExcludedEvent,
+  RoleEvent,
+  Stamp,
+  TransitionEvent,
+  ViewEvent,
+  WarningEvent,
+} from './events.js';
+import type { Place } from './latest-table.js';
 import type { RecordQueue } from './record-queue.js';
 
 export const RecordKind = {
@@ -43,7 +51,15 @@ export interface RetuneNotice {
   readonly refusal?: string;
 }
 
+/** Another member that may lead. */
+export interface Candidate {
+  readonly id: number;
+  readonly priority: number;
+}
+
 export type Notice =
+  | ({ readonly event: 'role' } & RoleEvent)
+  | { readonly event: 'candidates'; readonly candidates: readonly Candidate[] }
   | ({ readonly event: 'view' } & ViewEvent)
   | ({ readonly event: 'transition' } & TransitionEvent)
   | ({ readonly event: 'warning' } & WarningEvent)
@@ -57,6 +73,9 @@ export type Request =
   /** `sends` best-effort messages of this life are to go out first. */
   | { readonly command: 'leave'; readonly sends: number }
   | { readonly command: 'open'; readonly handle: number; readonly spec: StreamSpec }
+  | ({ readonly command: 'subscribe'; readonly name: string; readonly from: number } & Place)
+  | { readonly command: 'unsubscribe'; readonly slot: number }
+  | { readonly command: 'handOver'; readonly step: 'yield' | 'release'; readonly heir: number }
   | { readonly command: 'retune'; readonly timing: Timing }
   | { readonly command: 'close'; readonly handle: number };
 
@@ -69,6 +88,29 @@ export function pushJson(queue: RecordQueue, value: Notice | Command): boolean {
   if (at < 0) return false;
   queue.bytes.array.set(array, at);
   queue.commit(RecordKind.json, array.length);
+  return true;
+}
+
+const LONGEST_DEADLINE_US = 2 ** 32 - 1;
+
+/** Returns false if the queue is full, which takes a protocol thread that has stopped reading. */
+export function pushStreamMessage(
+  queue: RecordQueue,
+  life: number,
+  handle: number,
+  data: Uint8Array,
+  sentUs: number,
+  deadlineUs: number,
+): boolean {
+  const at = queue.reserve(SendRecord.data + data.length);
+  if (at < 0) return false;
+  const { bytes } = queue;
+  bytes.setF64(at + SendRecord.sent, sentUs);
+  bytes.setU32(at + SendRecord.life, life);
+  bytes.setU32(at + SendRecord.stream, handle);
+  bytes.setU32(at + SendRecord.deadline, Math.min(deadlineUs, LONGEST_DEADLINE_US));
+  bytes.array.set(data, at + SendRecord.data);
+  queue.commit(RecordKind.stream, SendRecord.data + data.length);
   return true;
 }
 

@@ -1,44 +1,43 @@
 import { ClusterClock } from '../../clocksync/cluster-clock.js';
+import { SharedRecord, sharedRecordBytes } from './shared-record.js';
 
-const FIELDS = 4;
-export const SHARED_CLOCK_BYTES = 8 + 2 * FIELDS * 8;
+export const SHARED_CLOCK_BYTES: number = sharedRecordBytes(4);
 
-/**
- * The protocol's clock, for other threads to read. There are two copies, written in turn, so a
- * reader never waits for a writer that was stopped half way.
- */
+/** The protocol's clock, for other threads to read. */
 export class SharedClock {
-  private readonly version: Int32Array;
-  private readonly fields: Float64Array;
+  private readonly record: SharedRecord;
   private readonly copy = new ClusterClock(0);
-  private copiedVersion = 0;
 
   constructor(buffer: ArrayBufferLike) {
-    this.version = new Int32Array(buffer, 0, 1);
-    this.fields = new Float64Array(buffer, 8, 2 * FIELDS);
+    this.record = new SharedRecord(buffer);
+    this.copy.rate = 0;
   }
 
   publish(clock: ClusterClock): void {
-    const version = (this.version[0] + 1) | 0;
-    const at = (version & 1) * FIELDS;
-    this.fields[at] = clock.baseUs;
-    this.fields[at + 1] = clock.timeUs;
-    this.fields[at + 2] = clock.rate;
-    this.fields[at + 3] = clock.aheadUs;
-    Atomics.store(this.version, 0, version);
+    const { values } = this.record;
+    values[0] = clock.baseUs;
+    values[1] = clock.timeUs;
+    values[2] = clock.rate;
+    values[3] = clock.aheadUs;
+    this.record.publish();
   }
 
   /** Cluster time at a monotonic instant; 0 until the protocol has started. */
   read(nowUs: number): number {
-    let version = Atomics.load(this.version, 0);
-    while (version !== this.copiedVersion) {
-      const at = (version & 1) * FIELDS;
-      this.copy.reset(this.fields[at], this.fields[at + 1], this.fields[at + 2]);
-      this.copy.aheadUs = this.fields[at + 3];
-      this.copiedVersion = version;
-      // A read-modify-write, since a plain load would not keep the reads above before it on ARM.
-      version = Atomics.add(this.version, 0, 0);
-    }
-    return this.copy.baseUs === 0 && version === 0 ? 0 : this.copy.read(nowUs);
+    return this.current().read(nowUs);
+  }
+
+  /** The monotonic instant of a cluster time, as far as it is known now. */
+  monotonicAt(timeUs: number): number {
+    const clock = this.current();
+    return clock.rate === 0 ? Infinity : clock.monotonicWhenRead(timeUs);
+  }
+
+  private current(): ClusterClock {
+    const { record, copy } = this;
+    if (!record.refresh()) return copy;
+    copy.reset(record.values[0], record.values[1], record.values[2]);
+    copy.aheadUs = record.values[3];
+    return copy;
   }
 }

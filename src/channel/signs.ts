@@ -1,3 +1,7 @@
+export const MAX_TASKS = 8;
+/** A run of a task keeps its real-time priority for this long. */
+export const LONGEST_REALTIME_RUN_US = 100_000;
+
 /**
  * Where each value lies in `Channel.signs`. The application's threads write them and the protocol
  * reads them at each step. Times are on the monotonic clock.
@@ -6,8 +10,18 @@ export const Sign = {
   /** When the application's next timer is due, and how often that was set. */
   alarmUs: 0,
   alarmsSet: 1,
-  /** When the application last said that it is healthy; 0 if never, or if it said that it is not. */
+  /** When the application last said that it is healthy; 0 if never, and -1 if it said it is not. */
   healthyUs: 2,
+  /** How many of the task queues have been in use. */
+  taskCount: 3,
 } as const;
 
-export const SIGN_COUNT: number = Object.keys(Sign).length;
+/** Each task's own, after those. */
+export const TaskSign = { thread: 0, runningSinceUs: 1 } as const;
+
+const FIRST_TASK_SIGN = Object.keys(Sign).length;
+export const SIGN_COUNT: number = FIRST_TASK_SIGN + 2 * MAX_TASKS;
+
+export function taskSigns(signs: Float64Array, task: number): Float64Array {
+  return signs.subarray(FIRST_TASK_SIGN + 2 * task, FIRST_TASK_SIGN + 2 * task + 2);
+}

@@ -1,4 +1,5 @@
 export type { TimingOptions } from './deadlines.js';
+export { checkLeases, type LeaseSpan } from './leases.js';
 export { checkProgress, type ProgressOptions } from './progress.js';
 export type { ReactionTime } from './reaction-times.js';
 export type { Violation } from './report.js';

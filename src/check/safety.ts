@@ -11,6 +11,7 @@ import { checkViews } from './views.js';
 
 export interface SafetyOptions {
   readonly voters?: readonly number[];
+  readonly tieBreak?: number;
   /** Whether a stopped process may have lost its last events, as a killed one loses its output. */
   readonly lostTails?: boolean;
 }
@@ -18,12 +19,12 @@ export interface SafetyOptions {
 /** What holds in every run, whatever was lost, late, paused or cut. */
 export function checkSafety(
   traces: readonly ProcessTrace[],
-  { voters = [], lostTails = false }: SafetyOptions = {},
+  { voters = [], tieBreak, lostTails = false }: SafetyOptions = {},
 ): Violation[] {
   const report = new Report();
   const history = buildHistory(traces);
   for (const process of history.processes) checkLocalOrder(process, report);
-  checkViews(history, voters, report);
+  checkViews(history, { voters, tieBreak }, report);
   const ledger = buildLedger(history, report);
   checkDelivery(history, ledger, lostTails, report);
   for (const view of history.views.values()) {

@@ -1,12 +1,17 @@
 import { sameMembers, type History, type Stay } from './history.js';
 import { showSet, type Report } from './report.js';
 
+interface Quorum {
+  readonly voters: readonly number[];
+  readonly tieBreak?: number;
+}
+
 /** What must hold of views and transitions, messages aside. */
-export function checkViews(history: History, voters: readonly number[], report: Report): void {
+export function checkViews(history: History, quorum: Quorum, report: Report): void {
   for (const process of history.processes) {
     for (const stay of process.stays) {
       checkInstallation(stay, report);
-      checkPrimaryFlag(stay, voters, report);
+      checkPrimaryFlag(stay, quorum, report);
       if (stay.next) checkTransitionalSet(stay, stay.next, report);
     }
   }
@@ -37,10 +42,11 @@ function checkInstallation(stay: Stay, report: Report): void {
   }
 }
 
-function checkPrimaryFlag(stay: Stay, voters: readonly number[], report: Report): void {
+function checkPrimaryFlag(stay: Stay, { voters, tieBreak }: Quorum, report: Report): void {
   const { id, members, primary } = stay.installed;
   const present = voters.filter((voter) => members.includes(voter)).length;
-  const expected = voters.length > 0 ? 2 * present > voters.length : undefined;
+  const winsTie = 2 * present === voters.length && members.some((id) => id === tieBreak);
+  const expected = voters.length > 0 ? 2 * present > voters.length || winsTie : undefined;
   if (primary === expected) return;
   report.add(
     'primary',

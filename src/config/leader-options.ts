@@ -2,7 +2,7 @@ import { DEFAULT_LEAD_PRIORITY, MAX_FENCE, MAX_NODE_ID } from '../wire/limits.js
 import { type OptionSpec, duration, whole } from './option-parsers.js';
 import type { Duration } from './quantities.js';
 
-/** Who leads. All need `voters`. */
+/** Who leads among the `voters`. */
 export interface LeaderOptions {
   /** The voter whose side wins when the voters split in halves. The same on every node. */
   readonly tieBreak?: number;

@@ -19,6 +19,7 @@ export type HostOptions = {
 
 const NAMES = Object.keys(OPTIONS) as Name[];
 const SPECS: Record<Name, OptionSpec> = OPTIONS;
+const NEED_VOTERS = ['tieBreak', 'leadPriority', 'lastFence'] as const;
 const TRANSPORT_OF = { vlan: 'ethernet', vlanPriority: 'ethernet', dscp: 'udp' } as const;
 
 /** A daemon may start before its interface. A program is better told at once of a misspelt one. */
@@ -55,6 +56,14 @@ export function resolveHostOptions(given: Source, ownDefaults: object = {}): Hos
       const why = `it needs the transport ${transport}, not ${values.transport}`;
       throw new RtcastError(source.code, `${source.where(name)}: ${why}`);
     }
+  }
+  const { voters = [], tieBreak } = values as HostOptions;
+  for (const name of NEED_VOTERS) {
+    const source = sourceOf(name);
+    let why = voters.length === 0 ? 'it needs the option voters, such as 1,2,3' : undefined;
+    if (name === 'tieBreak' && !voters.includes(tieBreak ?? 0))
+      why ??= `${tieBreak} is not a voter`;
+    if (source && why) throw new RtcastError(source.code, `${source.where(name)}: ${why}`);
   }
   return values as HostOptions;
 }

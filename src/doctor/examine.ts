@@ -66,6 +66,7 @@ function judgeCluster(
     cluster: options.cluster,
     timing: options.profile.timing,
     voters: options.voters ?? [],
+    tieBreak: options.tieBreak,
     hasKey: options.keyFile !== undefined,
     addresses: heard.links.map(({ address }) => address),
   };

@@ -12,6 +12,7 @@ export interface Candidate {
   readonly cluster: string;
   readonly timing: Timing;
   readonly voters: readonly number[];
+  readonly tieBreak?: number;
   readonly hasKey: boolean;
   /** Of its interfaces, in the form of the transport. */
   readonly addresses: readonly string[];

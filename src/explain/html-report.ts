@@ -11,6 +11,7 @@ const TONES: Record<FlightKind, Tone> = {
   view: 'view',
   members: 'view',
   joined: 'view',
+  role: 'view',
   left: 'view',
   goodbye: 'doubt',
   drop: 'doubt',

@@ -76,6 +76,8 @@ export function describeMoment(moment: Moment): string {
       return `excludes itself: ${text}${measured}`;
     case 'stopped':
       return text === '' ? 'leaves, as it was asked to' : `stops: ${text}`;
+    case 'role':
+      return text === 'leader' ? `leads, with the fence ${value}` : 'stands by';
     case 'alarm':
     case 'warning': {
       const { code, topic } = splitWarning(moment);

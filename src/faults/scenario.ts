@@ -1,4 +1,5 @@
 import type { Timing } from '../../admission/timing.js';
+import type { Settings } from '../protocol/host.js';
 import type { Fault, Timed } from './fault.js';
 
 /** A node's id, with a letter after it for a second machine that has the same id: `2`, `2b`. */
@@ -9,7 +10,10 @@ export function idOf(name: NodeName): number {
 }
 
 /** What a node starts with. Nodes that differ in the first four are strangers to each other. */
-export interface NodeSettings {
+export interface NodeSettings extends Pick<
+  Settings,
+  'tieBreak' | 'leadPriority' | 'healthTimeoutUs' | 'lastFence'
+> {
   readonly cluster: string;
   readonly timing: Timing;
   readonly voters: readonly number[];

@@ -3,6 +3,8 @@ import {
   type ClockLimits,
   clockLimits,
   computeBounds,
+  type LeaseTimes,
+  leaseTimes,
 } from '../../admission/bounds.js';
 import type { Timing } from '../../admission/timing.js';
 import { ClusterClock } from '../../clocksync/cluster-clock.js';
@@ -14,6 +16,7 @@ import { Witness } from './figures/witness.js';
 import type { Host, Settings } from './host.js';
 import { Outlet } from './outlet.js';
 import { Punctuality } from './punctuality.js';
+import { Subscribers } from './streams/subscribers.js';
 import { Transmitter } from './transmitter.js';
 
 /** Why an incarnation must end. Without a `reason` the node stops for good, with `code`. */
@@ -30,6 +33,7 @@ export class Context {
   timing!: Timing;
   bounds!: Bounds;
   clockLimits!: ClockLimits;
+  leaseTimes!: LeaseTimes;
   /** Copies of a frame that there is no time to ask for again. */
   copies = 0;
   /** Time between two probes, or two statuses while a view closes. Under `du`. */
@@ -45,6 +49,7 @@ export class Context {
   readonly wire: Transmitter;
   readonly punctuality: Punctuality;
   readonly witness: Witness;
+  readonly subscribers: Subscribers;
 
   /** Monotonic time at the start of this step. */
   nowUs: number;
@@ -69,6 +74,7 @@ export class Context {
     this.clock = new ClusterClock(this.nowUs);
     this.witness = new Witness(this);
     this.outlet = new Outlet(host, channel, this.clock, this.witness);
+    this.subscribers = new Subscribers(this);
     this.wire = new Transmitter(settings, host, channel.counters);
     this.punctuality = new Punctuality(this);
     this.scheduler = new Scheduler({
@@ -83,6 +89,7 @@ export class Context {
     this.timing = timing;
     this.bounds = computeBounds(timing);
     this.clockLimits = clockLimits(timing);
+    this.leaseTimes = leaseTimes(timing);
     this.copies = timing.losses + 1;
     this.repeatUs = Math.max(timing.du / 4, Math.min(0.75 * timing.du, 1000));
     this.retryUs = Math.max(this.repeatUs, Math.min(1.5 * timing.dn, 2000));

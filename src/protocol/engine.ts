@@ -1,5 +1,7 @@
 import { LOG_FRAMES } from '../../admission/frames.js';
 import type { Channel } from '../channel/channel.js';
+import { Counter } from '../channel/counters.js';
+import type { RecordQueue } from '../channel/record-queue.js';
 import { type Command, readJson, RecordKind, SendRecord } from '../channel/records.js';
 import { Sign } from '../channel/signs.js';
 import { Bytes } from '../wire/bytes.js';
@@ -8,6 +10,7 @@ import { MAX_NETWORKS } from '../wire/limits.js';
 import { Context, type Failure } from './context.js';
 import type { Host, Settings } from './host.js';
 import { Incarnation } from './incarnation.js';
+import { Office } from './lease/election.js';
 import { BestEffort } from './ring/best-effort.js';
 import { FrameLog } from './ring/frame-log.js';
 import { Strangers } from './strangers.js';
@@ -26,6 +29,7 @@ export class Engine {
   private readonly context: Context;
   private readonly strangers: Strangers;
   private readonly log: FrameLog;
+  private readonly office: Office | undefined;
   private incarnation: Incarnation | undefined;
   /** How often this node was excluded. */
   private life = 0;
@@ -45,6 +49,7 @@ export class Engine {
     this.log = new FrameLog(settings.logFrames ?? LOG_FRAMES);
     this.bestEffort = new BestEffort(channel.outbox, 0);
     this.joinAtUs = this.context.nowUs;
+    if (settings.voters.length > 0) this.office = new Office(this.context);
   }
 
   /** Looks at the time before anything else: a node that slept through its verdict must not act. */
@@ -96,7 +101,11 @@ export class Engine {
     if (this.stopped) return Infinity;
     const readUpToUs = backlog ? Math.min(context.nowUs, ...this.lastArrivalUs) : context.nowUs;
     context.horizonUs = Math.max(context.horizonUs, readUpToUs);
-    let isBusy = this.readExpress();
+    const { signs, tasks, express } = context.channel;
+    let isBusy = false;
+    for (let task = 0; task < signs[Sign.taskCount]; task++)
+      if (this.readExpress(tasks[task])) isBusy = true;
+    if (this.readExpress(express)) isBusy = true;
     if (context.failure === undefined) context.scheduler.runReleased(context.nowUs);
     if (context.failure === undefined && this.incarnation?.step() === true) isBusy = true;
     if (context.failure !== undefined) this.end(context.failure);
@@ -135,12 +144,17 @@ export class Engine {
     context.wire.header.incarnation = incarnationOf(context.settings.bootId, this.life);
     context.horizonUs = context.nowUs;
     context.witness.started();
-    this.incarnation = new Incarnation(context, this.strangers, this.log, this.bestEffort);
+    this.incarnation = new Incarnation(
+      context,
+      this.strangers,
+      this.log,
+      this.bestEffort,
+      this.office,
+    );
   }
 
   /** Returns true if records are left. */
-  private readExpress(): boolean {
-    const { express } = this.context.channel;
+  private readExpress(express: RecordQueue): boolean {
     for (let count = 0; count < EXPRESS_BURST; count++) {
       const at = express.peek();
       if (at < 0) return false;
@@ -160,6 +174,12 @@ export class Engine {
     const isCurrent = command.life === this.life;
     if (command.command === 'leave') {
       this.leaving ??= { sends: isCurrent ? command.sends : 0, transmitted: -1, untilUs: Infinity };
+    } else if (command.command === 'subscribe') {
+      this.context.subscribers.add(command, command.name, command.from);
+    } else if (command.command === 'unsubscribe') {
+      this.context.subscribers.remove(command.slot);
+    } else if (isCurrent && command.command === 'handOver') {
+      this.incarnation?.membership.election?.handOver(command.step, command.heir);
     } else if (isCurrent && command.command === 'open') {
       this.owner?.open(command.handle, command.spec);
     } else if (isCurrent && command.command === 'retune') {
@@ -185,6 +205,8 @@ export class Engine {
     const { context } = this;
     const { outlet } = context;
     const { transmitted } = this.bestEffort;
+    this.office?.tenure.end();
+    context.counters[Counter.life] = failure?.reason === undefined ? NaN : this.life + 1;
     context.witness.ended(failure);
     this.incarnation?.membership.announcer.sayGoodbye();
     this.incarnation = undefined;

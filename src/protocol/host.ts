@@ -7,6 +7,14 @@ export interface Settings {
   readonly timing: Timing;
   /** Ascending ids; empty if no view is to be marked primary. */
   readonly voters: readonly number[];
+  /** The voter whose side wins when the voters split in halves. */
+  readonly tieBreak?: number;
+  /** 0 if this node votes but never leads. */
+  readonly leadPriority?: number;
+  /** How often the application must report its health for this node to lead. */
+  readonly healthTimeoutUs?: number;
+  /** Every fence is above this. */
+  readonly lastFence?: number;
   /** The names of the one or two networks that every frame is sent on. */
   readonly networks: readonly string[];
   /** How long the delivery queue may stay full before the node leaves. */

@@ -8,6 +8,7 @@ import type { Context } from './context.js';
 import { Delivery } from './delivery.js';
 import { Gate } from './gate.js';
 import { Health } from './health.js';
+import type { Office } from './lease/election.js';
 import { Membership } from './membership/membership.js';
 import type { Peer } from './membership/peer.js';
 import type { BestEffort } from './ring/best-effort.js';
@@ -28,9 +29,10 @@ export class Incarnation {
     private readonly strangers: Strangers,
     log: FrameLog,
     bestEffort: BestEffort,
+    office: Office | undefined,
   ) {
     this.delivery = new Delivery(context, log, bestEffort);
-    this.membership = new Membership(context, strangers, this.delivery);
+    this.membership = new Membership(context, strangers, this.delivery, office);
     this.gate = new Gate(context, strangers, this.membership.peers);
     new Health(context, this.membership).start();
   }
@@ -56,10 +58,15 @@ export class Incarnation {
   /** Returns true if there is more to do at once. */
   step(): boolean {
     const { membership, context } = this;
+    const { election, announcer, peers } = membership;
     membership.step();
+    if (context.failure === undefined) election?.step();
     if (context.failure !== undefined) return false;
-    membership.announcer.flush();
-    return this.delivery.ring?.step() === true || membership.peers.changed;
+    announcer.flush();
+    // This node votes on the claim that it has just sent.
+    election?.step();
+    if (context.failure !== undefined) return false;
+    return this.delivery.ring?.step() === true || peers.changed || peers.owesStatus;
   }
 
   /** Returns false for a malformed body. */
@@ -92,6 +99,8 @@ export class Incarnation {
         return true;
       case FrameType.refusal:
         return membership.doorkeeper.receive(membership.view, sender, bytes, at, length);
+      case FrameType.grant:
+        return membership.election?.receive(sender, bytes, at, length) === true;
       default:
         return false;
     }

@@ -130,12 +130,14 @@ export function sharedSettings({
   cluster,
   timing,
   voters,
-}: Pick<Settings, 'cluster' | 'timing' | 'voters'>): Record<string, string> {
+  tieBreak,
+}: Pick<Settings, 'cluster' | 'timing' | 'voters' | 'tieBreak'>): Record<string, string> {
   const fields = TIMING_FIELDS.map((field): [string, string] => [
     field,
     formatTimingField(field, timing[field]),
   ]);
-  return { cluster, ...Object.fromEntries(fields), voters: voters.join(',') || 'none' };
+  const quorum = voters.join(',') + (tieBreak === undefined ? '' : ` with tieBreak ${tieBreak}`);
+  return { cluster, ...Object.fromEntries(fields), voters: quorum || 'none' };
 }
 
 export function readNotice(

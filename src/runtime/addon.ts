@@ -92,8 +92,9 @@ export interface Addon {
 
   /** Names the calling thread and takes the slack off its timers. */
   adoptThread(name: string): void;
-  /** SCHED_FIFO for the calling thread alone, or ordinary scheduling at 0. */
-  setPriority(priority: number): void;
+  threadId(): number;
+  /** SCHED_FIFO for one thread, by default the caller, or ordinary scheduling at 0. */
+  setPriority(priority: number, thread?: number): void;
   pinToCpu(cpu: number): void;
   /** Keeps the process's code in memory once it has been used. */
   lockCode(): void;
@@ -107,6 +108,8 @@ export interface Addon {
   /** Undefined in a Node.js that hides its OpenSSL. */
   createSigner(key: Uint8Array): Authenticator | undefined;
   openSignals(onDoorbell: () => void): Signals;
+  /** For a third thread. Once the signals are closed, `wake` does nothing. */
+  findSignals(id: number): Pick<Signals, 'wake'>;
   openPort(options: PortOptions, memory: PortMemory): Port;
 }
 

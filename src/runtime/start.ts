@@ -12,6 +12,8 @@ import { WORKER_URL } from './paths.js';
 export type { RuntimeOptions };
 
 export interface RuntimeLink extends ProtocolLink {
+  /** By which another thread can wake the protocol. */
+  readonly signalsId: number;
   /** Replaces the keys while running. A node cannot change between having some and having none. */
   setKeys(keys: readonly Uint8Array[]): void;
 }
@@ -81,6 +83,10 @@ class ThreadLink implements RuntimeLink {
         }
       });
     });
+  }
+
+  get signalsId(): number {
+    return this.signals.id;
   }
 
   now(): number {

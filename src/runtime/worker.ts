@@ -16,6 +16,7 @@ import { runLoop } from './loop.js';
 import type { StartReport, ThreadCommand, ThreadSetup, Warning } from './messages.js';
 import { enterRealtime } from './realtime.js';
 import { SOCKET_BUFFER_BYTES, SocketHost } from './socket-host.js';
+import { TaskGuard } from './task-guard.js';
 
 const { settings, options, memory, signals, commandCount } = workerData as ThreadSetup;
 const application = parentPort as MessagePort;
@@ -44,6 +45,7 @@ function serve(host: SocketHost): void {
   const channel = new Channel(memory);
   const engine = new Engine(settings, host, channel);
   const warn = ({ code, message }: Warning): void => engine.warn(code, message);
+  const guard = new TaskGuard(addon, channel.signs, warn);
   let untold = warnings;
 
   // The first step counts as a change of the links.
@@ -53,6 +55,7 @@ function serve(host: SocketHost): void {
       untold = [];
       channel.counters[Counter.networksUp] = links.upCount;
     }
+    guard.check();
     return obeyCommands();
   }
 

@@ -13,6 +13,8 @@ export interface ProcessOptions extends Partial<Omit<Settings, 'id' | 'timing'>>
   readonly timing?: Timing;
   /** How much faster than true time this machine's clock runs. */
   readonly drift?: number;
+  /** How far this machine's wall clock is off. */
+  readonly wallOffsetUs?: number;
   readonly queueSizes?: QueueSizes;
   readonly authenticator?: Authenticator;
   readonly receiveBufferBytes?: number;
@@ -36,6 +38,8 @@ export class SimProcess {
   readonly node: ClusterNode;
   readonly channel: Channel;
   readonly recorder: Recorder;
+  /** Counts the processes of the world. */
+  readonly serial: number;
   readonly address: string;
   readonly networks: number;
   /** When the protocol takes its next step, in true time. */
@@ -74,7 +78,8 @@ export class SimProcess {
     };
     this.rate = 1 + (options.drift ?? 0);
     this.uptimeUs = random.integer(1, 1e10);
-    this.address = `sim-${world.traces.length + 1}`;
+    this.serial = world.traces.length + 1;
+    this.address = `sim-${this.serial}`;
     this.networks = settings.networks.length;
     this.channel = new Channel(
       createChannelMemory(options.queueSizes, (size) => new ArrayBuffer(size)),
@@ -96,6 +101,10 @@ export class SimProcess {
   /** This machine's monotonic clock. */
   localUs(trueUs = this.world.nowUs): number {
     return this.uptimeUs + trueUs * this.rate;
+  }
+
+  trueUs(localUs: number): number {
+    return (localUs - this.uptimeUs) / this.rate;
   }
 
   /** Ends the process at once, without a word to anyone. */
@@ -171,7 +180,8 @@ export class SimProcess {
     arrivals.splice(0, count);
     const wakeAtUs = engine.finish(count === RECEIVE_BURST);
     if (this.framesToLive < 0) return this.crash();
-    const timerUs = (wakeAtUs - this.uptimeUs) / this.rate;
+    if (this.node.voters.length > 0) world.leases.read(this, world.nowUs);
+    const timerUs = this.trueUs(wakeAtUs);
     const causeUs = Math.min(timerUs, arrivals.length > 0 ? arrivals[0].atUs : Infinity);
     // A thread that has more to do does not sleep, so it is not late.
     this.latenessUs = world.lateness(this);
@@ -191,7 +201,7 @@ export class SimProcess {
   private host(options: ProcessOptions): Host {
     return {
       now: () => this.localUs(),
-      wall: () => WALL_START_US + this.world.nowUs,
+      wall: () => WALL_START_US + this.world.nowUs + (options.wallOffsetUs ?? 0),
       send: (frame, length, copies) => this.transmit(frame.slice(0, length), copies),
       flush: () => undefined,
       ownAddress: () => this.address,

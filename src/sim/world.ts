@@ -1,6 +1,7 @@
 import type { Timing } from '../../admission/timing.js';
 import type { ProcessTrace } from '../check/index.js';
 import { Agenda } from './agenda.js';
+import { LeaseLog } from './lease-log.js';
 import { Medium } from './medium.js';
 import { type ProcessOptions, SimProcess } from './process.js';
 import { Random } from './random.js';
@@ -18,6 +19,7 @@ export class World {
   running: SimProcess[] = [];
   /** One for each process that ever started. */
   readonly traces: ProcessTrace[] = [];
+  readonly leases = new LeaseLog();
   /** How long after its cause a process takes its next step. */
   lateness: (process: SimProcess) => number = () => 20;
   /** Application code ran, so promises may have settled. */

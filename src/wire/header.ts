@@ -9,6 +9,7 @@ export const FrameType = {
   timeAnswer: 5,
   notice: 6,
   refusal: 7,
+  grant: 8,
 } as const;
 
 export const HEADER_BYTES = 24;

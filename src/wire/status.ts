@@ -29,6 +29,17 @@ export const PeerFlag = {
   doubted: 8,
   /** It is heard, but has yet to echo the sender's nonce. */
   challenged: 16,
+  /** The sender has handed it the lead. */
+  heir: 32,
+} as const;
+
+export const LeadFlag = {
+  /** The sender asks for votes, for the fence in this status. */
+  claims: 1,
+  /** It has had a quorum of them, without a break. */
+  leads: 2,
+  /** A lease that it showed its application has not run out, so its votes are not free. */
+  lingers: 4,
 } as const;
 
 const MARKS_AT = 112;
@@ -68,6 +79,12 @@ export class Status {
   lead = 0;
   /** The frames that the sender's socket buffer holds. */
   bufferFrames = 0;
+
+  /** That of the claim, or else the highest that the sender knows of. */
+  fence = 0;
+  leadFlags = 0;
+  /** 0 if the sender may not lead now. */
+  priority = 0;
 
   peerCount = 0;
   echoCount = 0;
@@ -147,6 +164,9 @@ export class Status {
     this.pinnedTimeUs = bytes.f64(at + 72);
     this.ballot.read(bytes, at + 80);
     this.digest = bytes.u53(at + 96);
+    this.fence = bytes.u48(at + 104);
+    this.leadFlags = bytes.u8(at + 110);
+    this.priority = bytes.u8(at + 111);
     this.marks.read(bytes, at + MARKS_AT);
     return (
       this.phase >= Phase.starting &&
@@ -178,7 +198,9 @@ export class Status {
     bytes.setF64(at + 72, this.pinnedTimeUs);
     this.ballot.write(bytes, at + 80);
     bytes.setU53(at + 96, this.digest);
-    bytes.setU53(at + 104, 0);
+    bytes.setU48(at + 104, this.fence);
+    bytes.setU8(at + 110, this.leadFlags);
+    bytes.setU8(at + 111, this.priority);
     this.marks.write(bytes, at + MARKS_AT);
     bytes.setU16(at + COUNTS_AT, this.peerCount);
     bytes.setU16(at + COUNTS_AT + 2, this.echoCount);

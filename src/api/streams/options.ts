@@ -1,9 +1,9 @@
 import { objectionTo, type StreamSpec } from '../../../admission/stream-spec.js';
-import { isTable, locate, show } from '../../config/bad-value.js';
+import { locate } from '../../config/bad-value.js';
 import { microseconds, parseWholeNumber } from '../../config/quantities.js';
-import { suggest } from '../../config/suggest.js';
 import { RtcastError } from '../../errors.js';
 import { MAX_NODE_ID } from '../../wire/limits.js';
+import { checkOptions } from '../arguments.js';
 import type { StreamOptions } from './stream.js';
 
 /** Starts the name of a stream that carries a single message. Unicode never assigns it. */
@@ -15,11 +15,7 @@ export const TOPIC_STREAM = 'rtcast:';
 const KEYS = ['name', 'bytes', 'period', 'deadline', 'burst', 'throughCrash', 'to'];
 
 export function specOf(node: number, options: StreamOptions, prefix = ''): StreamSpec {
-  if (!isTable(options as unknown))
-    throw badStream(`${show(options)} is not like { name, bytes, period }`);
-  const unknown = Object.keys(options).find((key) => !KEYS.includes(key));
-  if (unknown !== undefined)
-    throw badStream(`${show(unknown)} is not an option; ${suggest(unknown, KEYS)}`);
+  checkOptions('a stream cannot be opened', options, KEYS);
   const { name, bytes, burst = 1, throughCrash = false, to } = options;
   const period = microseconds(options.period, 'period');
   const deadline = microseconds(options.deadline ?? period, 'deadline');

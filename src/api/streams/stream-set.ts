@@ -275,6 +275,7 @@ export class StreamSet {
 
   private readonly streamPorts: StreamPorts = {
     localUs: () => this.ports.localUs(),
+    life: () => this.commander.life,
     boundsOf: ({ deadline }): StreamBounds => {
       const { boundUs } = this;
       const longestUs = Math.max(deadline, boundUs === undefined ? this.longestDeadlineUs() : 0);

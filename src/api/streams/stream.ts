@@ -6,6 +6,7 @@ import { formatDuration } from '../../../admission/units.js';
 import { type Duration, microseconds } from '../../config/quantities.js';
 import { RtcastError } from '../../errors.js';
 import { toPayload } from '../payload.js';
+import { Policer } from './policer.js';
 
 export interface StreamOptions {
   /** Unique among this node's open streams. */
@@ -56,24 +57,28 @@ export interface StreamEvents {
 /** @internal */
 export interface StreamPorts {
   localUs(): number;
+  life(): number;
   boundsOf(spec: StreamSpec): StreamBounds;
   write(handle: number, data: Uint8Array, deadlineUs: number): boolean;
   policed(stream: Stream): void;
   closed(stream: Stream): void;
 }
 
+type StreamState = 'opening' | 'open' | 'suspended' | 'closed';
+
 /** Admitted traffic with a deadline. */
 export class Stream extends EventEmitter<StreamEvents> {
   readonly name: string;
+  /** @internal A task writes it. */
+  isLent = false;
   /** @internal */
-  state: 'opening' | 'open' | 'suspended' | 'closed' = 'opening';
+  readonly policer: Policer;
   /** @internal */
   readonly handle: number;
   /** @internal */
   readonly spec: StreamSpec;
   readonly #ports: StreamPorts;
-  /** When the next message would be due if all so far had been sent one period apart. */
-  #dueUs = -Infinity;
+  #state: StreamState = 'opening';
 
   /** @internal */
   constructor(handle: number, spec: StreamSpec, ports: StreamPorts) {
@@ -81,7 +86,19 @@ export class Stream extends EventEmitter<StreamEvents> {
     this.name = spec.name;
     this.handle = handle;
     this.spec = spec;
+    this.policer = new Policer(spec);
     this.#ports = ports;
+  }
+
+  /** @internal */
+  get state(): StreamState {
+    return this.#state;
+  }
+
+  /** @internal */
+  set state(state: StreamState) {
+    this.#state = state;
+    this.policer.life = state === 'open' ? this.#ports.life() : -1;
   }
 
   /** The worst case from `send` to delivery at every node, in µs. It moves with the admitted load. */
@@ -99,24 +116,30 @@ export class Stream extends EventEmitter<StreamEvents> {
    * or is not open. A `deadline` for this message alone may be as short as `bound`.
    */
   send(data: Uint8Array | string, options?: { readonly deadline?: Duration }): boolean {
-    const { bytes, period, burst } = this.spec;
+    if (this.isLent)
+      throw new RtcastError('bad_argument', 'a task writes this stream: stop it first');
     const payload = toPayload(data);
     const deadlineUs =
       options?.deadline === undefined ? this.spec.deadline : this.#checked(options.deadline);
     if (this.state !== 'open') return false;
     const nowUs = this.#ports.localUs();
-    if (payload.length > bytes || this.#dueUs - nowUs > burst * period) {
-      this.#ports.policed(this);
+    if (!this.policer.allows(payload.length, nowUs)) {
+      this.complain();
       return false;
     }
     if (!this.#ports.write(this.handle, payload, deadlineUs)) return false;
-    this.#dueUs = Math.max(this.#dueUs, nowUs) + period;
+    this.policer.count(nowUs);
     return true;
   }
 
   /** Frees its share, once what was sent on it has gone out. */
   close(): void {
     if (this.state !== 'closed') this.#ports.closed(this);
+  }
+
+  /** @internal */
+  complain(): void {
+    this.#ports.policed(this);
   }
 
   #checked(deadline: Duration): number {

@@ -19,6 +19,7 @@ export class DeliveryGate {
     return {
       channel: link.channel,
       realtime: link.realtime,
+      signalsId: link.signalsId,
       now: () => link.now(),
       wall: () => link.wall(),
       wake: () => link.wake(),

@@ -90,6 +90,10 @@ export class Witness {
     this.record('verdict', 'unrepaired', peer.id, 0, this.context.bounds.df);
   }
 
+  tookRole(role: string, fence: number): void {
+    this.record('role', role, 0, fence);
+  }
+
   heardGoodbye(peer: Peer): void {
     if (peer.proven) this.record('goodbye', '', peer.id);
   }

@@ -12,6 +12,8 @@ export interface AnnouncerPorts {
   /** Brings `own` up to date. Returns how soon it must be said again, besides the heartbeat. */
   refresh(): number;
   flagsOf(peer: Peer): number;
+  /** `own` has its nonce, and is about to be sent. */
+  stamped(): void;
 }
 
 /** Cristian's heartbeat task, and the one place that sends this node's status. */
@@ -83,6 +85,7 @@ export class Announcer {
     own.nextInUs = Math.max(0, Math.ceil(promised.releaseUs + timing.du - nowUs));
     own.timeUs = clock.estimate(nowUs);
     own.nonce = nowUs;
+    this.ports.stamped();
   }
 
   /**

@@ -4,7 +4,7 @@ import type { Context } from '../context.js';
 import { printable } from '../strangers.js';
 import type { Streams } from '../streams/streams.js';
 import type { Peer } from './peer.js';
-import { type Installed, isMajority } from './side.js';
+import { type Installed, isQuorum } from './side.js';
 
 /** A refusal names the one incarnation that it is meant for, and then gives the cause as text. */
 const TEXT_AT = 8;
@@ -22,7 +22,7 @@ export class Doorkeeper {
     const { id, settings, outlet } = this.context;
     const ids = [id, ...others.map((peer) => peer.id)];
     // A side without a majority must not keep the cluster from having one.
-    if (!view.primary && isMajority(ids, settings.voters)) return true;
+    if (!view.primary && isQuorum(ids, settings)) return true;
     const bufferFrames = Math.min(
       view.bufferFrames,
       ...others.map(({ status }) => status.bufferFrames),

@@ -5,6 +5,7 @@ import { PeerFlag, Phase, Status, StatusFlag } from '../../wire/status.js';
 import type { ViewId } from '../../wire/view-id.js';
 import type { Context } from '../context.js';
 import type { Delivery } from '../delivery.js';
+import { Election, type Office } from '../lease/election.js';
 import type { Strangers } from '../strangers.js';
 import { TimeKeeper } from '../time-keeper.js';
 import { Announcer } from './announcer.js';
@@ -17,7 +18,7 @@ import type { Peer } from './peer.js';
 import { Peers } from './peers.js';
 import type { Plan } from './plan.js';
 import { RollCall } from './roll-call.js';
-import { type Installed, isMajority, NOT_INSTALLED } from './side.js';
+import { type Installed, isQuorum, NOT_INSTALLED } from './side.js';
 import { Starter } from './starter.js';
 import { proposalForInvitation, proposalForMembers } from './triggers.js';
 
@@ -33,10 +34,13 @@ export class Membership {
   readonly timeKeeper: TimeKeeper;
   readonly announcer: Announcer;
   readonly doorkeeper: Doorkeeper;
+  /** What this node's next status says. */
+  readonly own = new Status();
+  /** Only a cluster with voters has one. */
+  readonly election: Election | undefined;
   view: Installed = NOT_INSTALLED;
   private closing: Closing | undefined;
   private isTurnedDown = false;
-  private readonly own = new Status();
   private readonly starter: Starter;
   private readonly growth: Growth;
   private readonly holdDown: HoldDown;
@@ -49,6 +53,7 @@ export class Membership {
     private readonly context: Context,
     private readonly strangers: Strangers,
     private readonly delivery: Delivery,
+    office: Office | undefined,
   ) {
     const peers = new Peers(context, strangers);
     this.peers = peers;
@@ -63,10 +68,12 @@ export class Membership {
     this.doorkeeper = new Doorkeeper(context, delivery.streams);
     this.holdDown = new HoldDown(context);
     this.departures = new Departures(context, this.timeKeeper);
+    this.election = office && new Election(context, office, this);
     this.announcer = new Announcer(context, peers, {
       own: this.own,
       refresh: () => this.refresh(),
       flagsOf: (peer) => this.flagsOf(peer),
+      stamped: () => this.election?.describe(this.own),
     });
     peers.changed = true;
   }
@@ -85,6 +92,7 @@ export class Membership {
     const isMate = this.isCurrent(peer, status.view);
     const isInStep = isMate && this.timeKeeper.isSettled && status.has(StatusFlag.settled);
     this.rollCall.heard(peer, isInStep);
+    if (this.election !== undefined) this.election.isDue = true;
     if (isMate) this.delivery.ring?.receiveMarks(peer, status.marks, peer.statusCounter);
   }
 
@@ -193,7 +201,7 @@ export class Membership {
       id: plan.id,
       ids: plan.ids,
       peers: new Set(plan.attempts.keys()),
-      primary: isMajority(plan.ids, context.settings.voters),
+      primary: isQuorum(plan.ids, context.settings),
       reference: plan.reference,
       bufferFrames: plan.bufferFrames,
     };
@@ -236,7 +244,8 @@ export class Membership {
       PeerFlag.heard |
       (isMate || (isOpen && this.isWelcome(peer)) ? PeerFlag.welcome : 0) |
       (this.includes(peer) ? PeerFlag.included : 0) |
-      (peer.doubted ? PeerFlag.doubted : 0)
+      (peer.doubted ? PeerFlag.doubted : 0) |
+      (this.election?.names(peer) === true ? PeerFlag.heir : 0)
     );
   }
 

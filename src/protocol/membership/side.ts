@@ -1,5 +1,6 @@
 import { type Status, StatusFlag } from '../../wire/status.js';
 import { NO_VIEW, type ViewId } from '../../wire/view-id.js';
+import type { Settings } from '../host.js';
 import type { Peer } from './peer.js';
 
 /** An installed view, as the protocol knows it. */
@@ -41,6 +42,12 @@ export function claimOf(status: Status, timeUs = status.timeUs): ClockClaim {
   return { primary: status.has(StatusFlag.primary), size: status.viewSize, timeUs };
 }
 
-export function isMajority(ids: readonly number[], voters: readonly number[]): boolean {
-  return 2 * voters.filter((voter) => ids.includes(voter)).length > voters.length;
+/** Any two sets that pass share a voter. */
+export function isQuorum(
+  ids: readonly number[],
+  { voters, tieBreak = 0 }: Pick<Settings, 'voters' | 'tieBreak'>,
+): boolean {
+  const present = voters.filter((voter) => ids.includes(voter));
+  const lead = 2 * present.length - voters.length;
+  return lead > 0 || (lead === 0 && present.includes(tieBreak));
 }

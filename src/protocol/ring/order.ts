@@ -80,6 +80,7 @@ export class Order {
       const { origin } = head;
       this.delivered = sequence;
       const hasDecisions = head.has(DataFlag.inspect);
+      this.context.subscribers.deliver(origin, log.bytes, at, at + length);
       if (length > 0) this.context.outlet.deliver(origin, log.bytes, at, length);
       if (hasDecisions) this.inspector.inspect(origin, log.bytes, at, at + length);
     }

@@ -15,7 +15,7 @@ export function judgeSafety(logs: readonly ProcessLog[], lostTails = false): Vio
   return clustersOf(logs).flatMap((cluster) =>
     checkSafety(
       cluster.map(({ trace }) => trace),
-      { voters: cluster[0].settings.voters, lostTails },
+      { voters: cluster[0].settings.voters, tieBreak: cluster[0].settings.tieBreak, lostTails },
     ),
   );
 }

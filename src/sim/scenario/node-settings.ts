@@ -4,11 +4,14 @@ import type { Settings } from '../../protocol/host.js';
 
 /** A scenario's settings as the protocol takes them. `networkName` counts from 1. */
 export function protocolSettings(
-  { cluster, timing, voters, networks, blockedLimitUs, firstCounter }: NodeSettings,
+  settings: NodeSettings,
   networkName: (network: number) => string,
 ): Omit<Settings, 'id' | 'bootId'> {
+  const { cluster, timing, voters, networks, blockedLimitUs, firstCounter } = settings;
+  const { tieBreak, leadPriority, healthTimeoutUs, lastFence } = settings;
+  const lead = { tieBreak, leadPriority, healthTimeoutUs, lastFence };
   const names = Array.from({ length: networks }, (_, index) => networkName(index + 1));
-  return { cluster, timing, voters, networks: names, blockedLimitUs, firstCounter };
+  return { cluster, timing, voters, networks: names, blockedLimitUs, firstCounter, ...lead };
 }
 
 /** The key that a word stands for. It is for tests: anyone can work it out. */

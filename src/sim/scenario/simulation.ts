@@ -1,8 +1,11 @@
+import { checkOptions } from '../../api/arguments.js';
 import type { ClusterNode } from '../../api/node.js';
-import type { Violation } from '../../check/index.js';
+import { checkLeases, type Violation } from '../../check/index.js';
 import { BadValue, locate, show } from '../../config/bad-value.js';
+import { LEADER_OPTIONS, type LeaderOptions } from '../../config/leader-options.js';
 import { DURATION, parseQuantity, parseWholeNumber } from '../../config/quantities.js';
 import type { Duration } from '../../config/quantities.js';
+import { programSource, readKey } from '../../config/source.js';
 import { RtcastError } from '../../errors.js';
 import type { Fault, Timed } from '../../faults/fault.js';
 import { partition } from '../../faults/parse/faults.js';
@@ -46,12 +49,23 @@ export class Simulation {
   }
 
   /** Starts a node, or starts it again after a crash. It has a view once enough time has run. */
-  start(id: number): ClusterNode {
+  start(id: number, options: Omit<LeaderOptions, 'tieBreak'> = {}): ClusterNode {
+    checkOptions('start()', options, ['leadPriority', 'healthTimeout', 'lastFence']);
+    const source = programSource(options);
+    const read = (key: keyof typeof options): number | undefined =>
+      readKey(source, key, (value) =>
+        value === undefined ? undefined : LEADER_OPTIONS[key].parse(value, source),
+      );
     const name = String(checkId(id));
     if (this.#director.running(name) !== undefined) {
       throw new RtcastError('bad_argument', `node ${id} runs already: crash it first`);
     }
-    this.#director.start(name, this.#stage.settings);
+    this.#director.start(name, {
+      ...this.#stage.settings,
+      leadPriority: read('leadPriority'),
+      healthTimeoutUs: read('healthTimeout'),
+      lastFence: read('lastFence'),
+    });
     return this.#nodes.get(name)!;
   }
 
@@ -110,7 +124,21 @@ export class Simulation {
       ...mishaps,
       ...judgeExpectations(this.#expectations, logs, this.elapsed),
       ...judgeSafety(this.#traces.logs()),
+      ...(this.#isOneCluster ? checkLeases(this.#cast.world.leases.spans) : []),
     ];
+  }
+
+  /** Strangers and clones each have leaders of their own. */
+  get #isOneCluster(): boolean {
+    const { cluster, voters, key, timing } = this.#stage.settings;
+    return this.#director.logs.every(
+      ({ name, settings }) =>
+        /^\d+$/.test(name) &&
+        settings.cluster === cluster &&
+        settings.voters === voters &&
+        settings.key === key &&
+        settings.timing === timing,
+    );
   }
 
   #schedule(plot: Plot): void {

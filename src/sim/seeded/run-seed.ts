@@ -1,8 +1,15 @@
 import { computeBounds } from '../../../admission/bounds.js';
-import { checkProgress, checkSafety, checkTiming, type Violation } from '../../check/index.js';
+import {
+  checkLeases,
+  checkProgress,
+  checkSafety,
+  checkTiming,
+  type Violation,
+} from '../../check/index.js';
 import type { World } from '../world.js';
 import { crashAtWorst, crashBehindGap, holdCuts, outlastFaults, runEpilogue } from './epilogues.js';
 import { ALLOWED_FAULTS, ANY_FAULTS } from './faults.js';
+import { awaitLeader, crashInTurn, scheduleLeadChanges } from './leaders.js';
 import { drawSetup, type Setup, strainProfile } from './setup.js';
 import { Traffic } from './traffic.js';
 import { watchSkew } from './watch-skew.js';
@@ -24,7 +31,7 @@ const CALM_DF = 40;
 /** One whole run: a cluster, traffic, faults and a calm end, all drawn from `seed`, then judged. */
 export async function runSeed(seed: number, nodes?: number): Promise<SeedResult> {
   const setup = drawSetup(seed, nodes);
-  const { world, voters } = setup;
+  const { world, voters, tieBreak } = setup;
   const bounds = computeBounds(world.timing);
   const keptProfile = seed % 5 < 2;
   const story: { atUs: number; text: string }[] = [];
@@ -38,6 +45,11 @@ export async function runSeed(seed: number, nodes?: number): Promise<SeedResult>
     if (!keptProfile) calmDown(world);
     await world.run(bounds.dj);
     await settle(world);
+    if (voters.length > 0) violations.push(...(await awaitLeader(setup)));
+    if (voters.length > 0 && keptProfile && seed % 2 === 1) {
+      violations.push(...(await crashInTurn(setup)));
+      await settle(world);
+    }
     if (keptProfile) await runEpilogue(world, seed);
     if (seed % 8 === 2) {
       if (keptProfile) await crashAtWorst(world);
@@ -48,7 +60,15 @@ export async function runSeed(seed: number, nodes?: number): Promise<SeedResult>
   } catch (error) {
     violations.push({ property: 'no exception', message: (error as Error).stack ?? String(error) });
   }
-  violations.push(...checkSafety(world.traces, { voters }), ...checkProgress(world.traces, {}));
+  violations.push(
+    ...checkSafety(world.traces, { voters, tieBreak }),
+    ...checkProgress(world.traces, {}),
+  );
+  const fencesRise =
+    !setup.hasWrongWallClocks ||
+    world.traces.length === new Set(world.traces.map(({ node }) => node)).size;
+  const gap = world.timing.du * (1 - 2 * world.timing.drift) - 1;
+  violations.push(...checkLeases(world.leases.spans, { gap, fencesRise }));
   if (keptProfile) violations.push(...checkTiming(world.traces, { ...bounds, endAt: world.nowUs }));
   return { seed, nodes: setup.ids.length, keptProfile, violations, world, story };
 }
@@ -75,6 +95,7 @@ function scheduleFaults(
     atUs += random.between(0, random.pick([df / 4, df, df, dj + df]));
   }
   traffic.spread(0, atUs, random.pick([0, 10, 60]));
+  if (setup.voters.length > 0) scheduleLeadChanges(setup, atUs);
   return Math.max(atUs, spreadUs) + df / 2;
 }
 

@@ -18,13 +18,16 @@ const FIRST_COUNTERS = [0, 0, 2 ** 31 - 20, 2 ** 32 - 20, 2 ** 48 - 20, 2 ** 53 
 const LINK_RATE = 1e12;
 const QUEUES = { inbox: 1 << 18, outbox: 1 << 16, express: 1 << 14 };
 /** Keeps rounding from carrying a delay that is exactly at its limit over it. */
-const EPSILON_US = 0.5;
+export const EPSILON_US = 0.5;
 
 /** Everything that a seed fixes before the first node starts. */
 export interface Setup {
   readonly world: World;
   readonly ids: readonly number[];
   readonly voters: readonly number[];
+  readonly tieBreak: number | undefined;
+  /** If so, fences rise only by what the nodes remember. */
+  readonly hasWrongWallClocks: boolean;
   start(id: number, options?: ProcessOptions): SimProcess;
 }
 
@@ -50,9 +53,19 @@ export function drawSetup(seed: number, nodes?: number): Setup {
     firstCounter: random.pick(FIRST_COUNTERS),
     blockedLimitUs: 3 * computeBounds(timing).df,
   });
+  const tieBreak = voters.length > 0 && random.chance(0.5) ? random.pick(voters) : undefined;
+  const priorities = random.pick([[100], [100], [100, 100, 0], [1, 2, 255]]);
+  const priorityOf = new Map(ids.map((id) => [id, random.pick(priorities)]));
+  const hasWrongWallClocks = random.chance(0.5);
   const start = (id: number, options?: ProcessOptions): SimProcess =>
-    world.start(id, { drift: world.random.extreme(-timing.drift, timing.drift), ...options });
-  return { world, ids, voters, start };
+    world.start(id, {
+      drift: world.random.extreme(-timing.drift, timing.drift),
+      wallOffsetUs: hasWrongWallClocks ? random.between(-1e15, 0) : 0,
+      tieBreak,
+      leadPriority: priorityOf.get(id),
+      ...options,
+    });
+  return { world, ids, voters, tieBreak, hasWrongWallClocks, start };
 }
 
 /** Pushes scheduling delays, transit and loss to the limits of the profile, and no further. */

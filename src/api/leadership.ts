@@ -1,0 +1,179 @@
+import type { MessageEvent, RoleEvent } from '../channel/events.js';
+import type { Candidate, Request } from '../channel/records.js';
+import { show } from '../config/bad-value.js';
+import { RtcastError } from '../errors.js';
+import { DEFAULT_LEAD_PRIORITY } from '../wire/limits.js';
+import type { ClusterNode } from './node.js';
+import type { Topic } from './topics.js';
+
+/** One step of a planned change of leader. */
+export interface HandoverEvent {
+  readonly from: number;
+  readonly to: number;
+  /**
+   * `prepare` comes on the heir, while the old leader still leads. `flush` comes on the old leader
+   * once its lease has ended: the heir delivers all that it sends now before it leads.
+   */
+  readonly step: 'prepare' | 'flush';
+  /** Holds the handover up until `work` settles. Call it before the listener returns. */
+  waitUntil(work: PromiseLike<unknown>): void;
+}
+
+export interface LeadershipPorts {
+  readonly topic: Topic;
+  request(request: Request): void;
+  emit(event: HandoverEvent): void;
+  /** False until `join()` has resolved. An application that has not begun cannot be an heir. */
+  isListening(): boolean;
+}
+
+/** The first byte of a message between a leader and its heir. The addressee and a number follow. */
+const Word = { prepare: 1, prepared: 2, flushed: 3, taken: 4 } as const;
+/** In `df`: how long the heir may take to prepare, and how long until it is asked again. */
+const PREPARE_DF = 10;
+
+/** The application's side of the lead: its role, and planned handovers in both directions. */
+export class Leadership {
+  role: RoleEvent['role'] = 'standby';
+  private candidates: readonly Candidate[] = [];
+  private running: Promise<void> | undefined;
+  private lastNumber = 0;
+  /** What the running handover waits for. Each is looked at after every event that may settle it. */
+  private check: (() => void) | undefined;
+  private answer = { from: 0, word: 0, number: 0 };
+  private cancelRetry: (() => void) | undefined;
+
+  constructor(
+    private readonly node: ClusterNode,
+    private readonly ports: LeadershipPorts,
+  ) {
+    ports.topic.on('message', (message) => this.hear(message));
+    ports.topic.on('view', () => this.check?.());
+    ports.topic.on('excluded', () => this.check?.());
+  }
+
+  get hasHeir(): boolean {
+    return this.running !== undefined || (this.role === 'leader' && this.candidates.length > 0);
+  }
+
+  setRole(role: RoleEvent['role']): void {
+    this.role = role;
+    this.candidates = [];
+    this.check?.();
+  }
+
+  setCandidates(candidates: readonly Candidate[]): void {
+    this.candidates = candidates.toSorted((a, b) => b.priority - a.priority || a.id - b.id);
+    this.giveWay();
+  }
+
+  /** `prepareDf`: a node that is leaving cannot wait long for its heir. */
+  async handOver(to?: number, prepareDf = PREPARE_DF): Promise<void> {
+    if (this.running !== undefined && to === undefined) return this.running;
+    if (this.running !== undefined) throw cannotHandOver('another handover is under way');
+    this.running = this.run(this.choose(to), prepareDf).finally(() => (this.running = undefined));
+    return this.running;
+  }
+
+  private giveWay(): void {
+    const { node } = this;
+    const { leadPriority = DEFAULT_LEAD_PRIORITY } = node.settings;
+    this.cancelRetry?.();
+    if (this.role !== 'leader' || (this.candidates.at(0)?.priority ?? 0) <= leadPriority) return;
+    this.handOver().catch((error: Error) => {
+      node.warn('handover_failed', error.message);
+      this.cancelRetry = node.after(PREPARE_DF * node.bounds.df, () => this.giveWay());
+    });
+  }
+
+  private choose(to: number | undefined): number {
+    if (this.role !== 'leader') throw new RtcastError('not_leader', 'this node does not lead');
+    const best = this.candidates.at(0);
+    const heir = to === undefined ? best : this.candidates.find(({ id }) => id === to);
+    if (best === undefined || heir === undefined) {
+      const who = to === undefined ? 'no other member is' : `node ${show(to)} is not`;
+      throw cannotHandOver(`${who} a healthy voter that may lead`);
+    }
+    if (heir.priority === best.priority) return heir.id;
+    throw cannotHandOver(`node ${best.id} has a higher leadPriority, and would take the lead back`);
+  }
+
+  private async run(heir: number, prepareDf: number): Promise<void> {
+    const { node, ports } = this;
+    const { df } = node.bounds;
+    const isPrepared = await this.ask(heir, Word.prepare, Word.prepared, prepareDf * df);
+    if (this.role !== 'leader') throw cannotHandOver('this node lost the lead meanwhile');
+    if (!isPrepared) throw cannotHandOver(`node ${heir} did not get ready, so this node leads on`);
+    ports.request({ command: 'handOver', step: 'yield', heir });
+    await this.until(() => this.role !== 'leader', Infinity);
+    const freeAtUs = node.localUs() + node.timing.du;
+    let isFlushed = false;
+    void this.announce(node.id, heir, 'flush').then((isDone) => {
+      isFlushed = isDone;
+      this.check?.();
+    });
+    await this.until(() => isFlushed, df);
+    const isTaken = await this.ask(heir, Word.flushed, Word.taken, 1.5 * df);
+    // The votes are not free until the last act on the old lease has had its time.
+    await this.until(() => false, Math.max(0, Math.ceil(freeAtUs - node.localUs())));
+    ports.request({ command: 'handOver', step: 'release', heir });
+    if (isFlushed && isTaken) return;
+    const why = isFlushed
+      ? `node ${heir} did not confirm`
+      : 'a listener failed, or took over df, to flush';
+    throw new RtcastError('OUTCOME_UNKNOWN', `the lead is given up, but ${why} the last updates`);
+  }
+
+  private async ask(heir: number, word: number, reply: number, limitUs: number): Promise<boolean> {
+    const number = (this.lastNumber = (this.lastNumber + 1) & 0xff);
+    const isAnswered = ({ answer } = this): boolean =>
+      answer.from === heir && answer.word === reply && answer.number === number;
+    this.say(word, heir, number);
+    await this.until(() => isAnswered() || !this.node.view.members.includes(heir), limitUs);
+    return isAnswered();
+  }
+
+  private until(isDone: () => boolean, limitUs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const finish = (): void => {
+        this.check = undefined;
+        cancel?.();
+        resolve();
+      };
+      const cancel = limitUs === Infinity ? undefined : this.node.after(limitUs, finish);
+      this.check = (): void => {
+        if (isDone() || this.node.view.members.length === 0) finish();
+      };
+      this.check();
+    });
+  }
+
+  private hear({ from, data }: MessageEvent): void {
+    const [word, high, low, number] = data;
+    if (data.length < 4 || high * 256 + low !== this.node.id) return;
+    if (word === Word.flushed) return this.say(Word.taken, from, number);
+    if (word === Word.prepare) {
+      if (!this.ports.isListening()) return;
+      const prepared = this.announce(from, this.node.id, 'prepare');
+      return void prepared.then((isReady) => isReady && this.say(Word.prepared, from, number));
+    }
+    this.answer = { from, word, number };
+    this.check?.();
+  }
+
+  /** Resolves with whether all the listeners' work succeeded. */
+  private async announce(from: number, to: number, step: HandoverEvent['step']): Promise<boolean> {
+    const works: PromiseLike<unknown>[] = [];
+    this.ports.emit({ from, to, step, waitUntil: (work) => void works.push(work) });
+    return (await Promise.allSettled(works)).every(({ status }) => status === 'fulfilled');
+  }
+
+  private say(word: number, to: number, number: number): void {
+    // It fails only if this node is no member, which ends the handover on both sides.
+    this.ports.topic.send(Uint8Array.of(word, to >> 8, to, number)).catch(() => undefined);
+  }
+}
+
+function cannotHandOver(why: string): RtcastError {
+  return new RtcastError('handover_failed', `the lead was not handed over: ${why}`);
+}

@@ -1,0 +1,36 @@
+import type { StreamSpec } from '../../../admission/stream-spec.js';
+
+/**
+ * Holds a stream to its declaration. Its two numbers can lie in shared memory, for a task's thread:
+ * when the next message would be due if all so far had been sent one period apart, and the life in
+ * which the stream is open, or -1.
+ */
+export class Policer {
+  constructor(
+    private readonly spec: StreamSpec,
+    public cells: Float64Array = Float64Array.of(-Infinity, -1),
+  ) {}
+
+  get life(): number {
+    return this.cells[1];
+  }
+
+  set life(life: number) {
+    this.cells[1] = life;
+  }
+
+  allows(bytes: number, nowUs: number): boolean {
+    const { period, burst } = this.spec;
+    return bytes <= this.spec.bytes && this.cells[0] - nowUs <= burst * period;
+  }
+
+  count(nowUs: number): void {
+    this.cells[0] = Math.max(this.cells[0], nowUs) + this.spec.period;
+  }
+
+  share(): Float64Array {
+    const shared = new Float64Array(new SharedArrayBuffer(16));
+    shared.set(this.cells);
+    return (this.cells = shared);
+  }
+}
