@@ -13,8 +13,7 @@ export const SOCKET_OPTIONS = {
   socket: { argument: 'PATH', help: 'serve local programs on this Unix socket', parse: parsePath },
   socketMode: {
     argument: 'MODE',
-    help: "the socket's permissions, in octal",
-    default: '660',
+    help: "the socket's permissions, in octal (default: 660)",
     parse: parseMode,
   },
 } satisfies Record<keyof SocketOptions, OptionSpec>;
