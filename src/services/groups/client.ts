@@ -1,0 +1,229 @@
+import { EventEmitter } from 'node:events';
+import { type Duration, RtcastError } from '../../index.js';
+import * as check from './checks.js';
+import { badArgument, notSent, quote } from './checks.js';
+import { encodeHeader, withData } from './codec.js';
+import { Deadline } from './deadline.js';
+import { addressOf } from './directory.js';
+import { GroupStream } from './group-stream.js';
+import type { Hub } from './hub.js';
+import * as limits from './limits.js';
+import { Mailbox } from './mailbox.js';
+import { flushing, type Holder, type Seat } from './seat.js';
+import { CONDITIONS, MODES } from './types.js';
+import type * as types from './types.js';
+
+const ORDERS = ['unreliable', 'agreed', 'safe'] as const;
+
+export interface GroupClientEvents extends types.GroupEvents {
+  /** It has ended. There is an error unless its own `close` was called. */
+  close: [cutOff?: RtcastError];
+}
+
+/** Where a message goes. A client mostly sends to the same place again. */
+interface Route {
+  readonly key: unknown;
+  readonly isUnreliable: boolean;
+  readonly groups: readonly string[];
+  readonly head: Uint8Array;
+}
+
+/** One named party to the groups. Its events come in the cluster's one order. */
+export class GroupClient extends EventEmitter<GroupClientEvents> {
+  /** Its own name and its node's id, as in `arm@3`. */
+  readonly name: string;
+  readonly #hub: Hub;
+  readonly #holder: Holder;
+  readonly #streams = new Set<GroupStream>();
+  #route: Route | undefined;
+  #deadline: Deadline | undefined;
+  #isClosed = false;
+
+  /** @internal */
+  constructor(hub: Hub, ownName: string) {
+    super();
+    this.name = addressOf(ownName, hub.node.id);
+    this.#hub = hub;
+    const overflow = `over ${limits.MAX_MAILBOX_BYTES >> 20} MiB of events waited for a group's state`;
+    this.#holder = {
+      ownName,
+      name: this.name,
+      mailbox: new Mailbox(() => this.close('slow', new RtcastError('slow_client', overflow))),
+      seats: new Map(),
+      removedFrom: new Set(),
+      emit: (name, event) => this.#isClosed || this.#tell(name, event),
+    };
+    hub.holders.set(this.name, this.#holder);
+  }
+
+  /** Resolves with this client's first view of the group, which is an event too. */
+  join(group: string, options: types.GroupJoinOptions = {}): Promise<types.GroupViewEvent> {
+    return new Promise((resolve, reject) => {
+      const { mode = 'carry-on', state = false, timeout = limits.DEFAULT_TIMEOUT_US } = options;
+      const checked = {
+        mode: check.checkWord('mode', mode, MODES),
+        state: check.checkWord('state', state, [true, false]),
+        timeoutUs: check.checkWait('timeout', timeout),
+      };
+      this.#checkRoom(check.checkGroup(group));
+      this.#hub.seat(this.#holder, group, checked).joining = { resolve, reject };
+    });
+  }
+
+  /** Resolves with the `left` event's place in the order. Until then the group's events go on. */
+  leave(group: string): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#holder.removedFrom.delete(group)) return resolve();
+      const seat = this.#seatIn(group);
+      seat.onLeft = resolve;
+      seat.leave('leave');
+    });
+  }
+
+  /** Resolves when this node has delivered the message; an unreliable one at once. */
+  send(data: Uint8Array | string, options: types.GroupSendOptions): Promise<void> {
+    try {
+      return this.#send(check.checkData(data), options ?? {});
+    } catch (error) {
+      return Promise.reject(error as Error);
+    }
+  }
+
+  /** Answers `flush`: this client sends nothing more in its present view of the group. */
+  flush(group: string): void {
+    const seat = this.#seatIn(group);
+    if (seat.phase !== 'heard')
+      throw new RtcastError('not_asked', `no flush of group ${quote(group)} waits for an answer`);
+    seat.close();
+    this.#hub.groups.get(group)?.sayFlushed(seat);
+  }
+
+  /** Answers the `state_request` that had this `id`. */
+  giveState(group: string, id: string, data: Uint8Array | string): void {
+    if (typeof id !== 'string') throw badArgument('a state needs the id of its request');
+    const seat = this.#seatIn(group);
+    this.#hub.groups.get(group)?.transfers.give(seat, id, data);
+  }
+
+  /** As the node's `openStream`, for messages that reach only a group's members. */
+  async openStream({ group, ...options }: types.GroupStreamOptions): Promise<GroupStream> {
+    this.#checkOpen();
+    if ('to' in options && options.to !== undefined)
+      throw badArgument('a stream goes to a group or to a node, not both');
+    const head = encodeHeader(['send', this.#holder.ownName, check.checkGroups(group), 0]);
+    // A wrong size is passed on as it is, for the node to refuse.
+    const { name, bytes } = options;
+    const size = Number.isInteger(bytes) && bytes >= 0 ? bytes + head.length : bytes;
+    const admitted = await this.#hub.topic.openStream({ ...options, bytes: size });
+    const stream: GroupStream = new GroupStream(name, admitted, head, () =>
+      this.#streams.delete(stream),
+    );
+    this.#streams.add(stream);
+    if (this.#isClosed) stream.close();
+    return stream;
+  }
+
+  /** From now on the client is closed, and so leaves its groups, if `alive` is not called this often. */
+  setDeadline(deadline: Duration): void {
+    this.#checkOpen();
+    const us = check.checkWait('deadline', deadline);
+    const why = `it gave no sign of life within its deadline of ${us / 1000}ms`;
+    this.#deadline?.stop();
+    this.#deadline = new Deadline(this.#hub.node, us, () =>
+      this.close('deadline', new RtcastError('client_deadline', why)),
+    );
+  }
+
+  alive(): void {
+    this.#deadline?.renew();
+  }
+
+  /** Leaves every group, closes its streams and frees its name. What it has sent still goes out. */
+  close(): void;
+  /** @internal */
+  close(reason: types.LeaveReason, cutOff?: RtcastError): void;
+  close(reason: types.LeaveReason = 'disconnect', cutOff?: RtcastError): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#deadline?.stop();
+    this.#hub.holders.delete(this.name);
+    this.#holder.mailbox.clear();
+    for (const stream of this.#streams) stream.close();
+    for (const seat of this.#holder.seats.values()) seat.leave(reason);
+    for (const seat of this.#hub.seats.values()) if (seat.holder === this.#holder) seat.abandon();
+    this.#tell('close', cutOff);
+  }
+
+  #send(data: Uint8Array, { group, to, order, onlyIf }: types.GroupSendOptions): Promise<void> {
+    const hub = this.#hub;
+    const { seats, removedFrom } = this.#holder;
+    if (order !== undefined) check.checkWord('order', order, ORDERS);
+    if (onlyIf !== undefined) check.checkWord('onlyIf', onlyIf, CONDITIONS);
+    const { groups, head, isUnreliable } = this.#routeTo(group, to, order === 'unreliable');
+    if (this.#isClosed) throw notSent('this client is closed');
+    const isClosed = (name: string): boolean => seats.get(name)?.phase === 'closed';
+    if (isUnreliable && (hub.outbox.isCongested || groups.some(isClosed))) return Promise.resolve();
+    if (hub.isExcluded) throw notSent('this node is excluded until its next view');
+    for (const name of groups) {
+      if (removedFrom.has(name))
+        throw new RtcastError(
+          'no_group',
+          `this client was removed from group ${quote(name)}: join or leave it first`,
+        );
+      if (groups.length > 1 && isClosed(name)) throw flushing(name);
+    }
+    const seat = groups.length === 1 ? seats.get(groups[0]) : undefined;
+    if (onlyIf !== undefined && seat?.options.mode !== 'optimistic')
+      throw badArgument('onlyIf is for a message to one optimistic group that this client is in');
+    const [message, isSafe] = [withData(head, data), order === 'safe'];
+    const sent = seat?.send(message, isSafe, onlyIf) ?? hub.outbox.send(message, isSafe);
+    if (!isUnreliable) return sent;
+    sent.catch(() => undefined);
+    return Promise.resolve();
+  }
+
+  #routeTo(group: unknown, to: unknown, isUnreliable: boolean): Route {
+    if ((group === undefined) === (to === undefined))
+      throw badArgument('a message needs either a group or a client to go to');
+    const last = this.#route;
+    if (typeof group === 'string' && last?.key === group && last.isUnreliable === isUnreliable)
+      return last;
+    if (to !== undefined && !check.isAddress(to))
+      throw badArgument(`${quote(to)} is not a client's name with its node, such as "arm@3"`);
+    const groups = to === undefined ? check.checkGroups(group) : [];
+    const head = encodeHeader(['send', this.#holder.ownName, to ?? groups, isUnreliable ? 1 : 0]);
+    return (this.#route = { key: group, isUnreliable, groups, head });
+  }
+
+  #seatIn(group: string): Seat {
+    const seat = this.#holder.seats.get(group);
+    if (seat !== undefined) return seat;
+    throw new RtcastError('no_group', `this client is not in group ${quote(group)}`);
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) throw new RtcastError('left', 'this client is closed');
+  }
+
+  #checkRoom(group: string): void {
+    const { seats, removedFrom } = this.#holder;
+    this.#checkOpen();
+    if (seats.has(group))
+      throw new RtcastError('already_joined', `this client is in group ${quote(group)} already`);
+    const own = seats.size + removedFrom.size - (removedFrom.has(group) ? 1 : 0);
+    if (own < limits.MAX_GROUPS_PER_CLIENT && this.#hub.seats.size < limits.MAX_SEATS) return;
+    const limit = `a client may be in ${limits.MAX_GROUPS_PER_CLIENT} groups, and a node's clients in ${limits.MAX_SEATS} together`;
+    throw new RtcastError('too_many_groups', `${limit}: leave some`);
+  }
+
+  /** A listener that throws must not stop the protocol half way through a change. */
+  #tell(name: keyof GroupClientEvents, event: unknown): void {
+    try {
+      (this as EventEmitter).emit(name, event);
+    } catch (error) {
+      queueMicrotask(() => {
+        throw error;
+      });
+    }
+  }
+}

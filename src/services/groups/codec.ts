@@ -1,0 +1,124 @@
+import { isAddress, isClientName, isName } from './checks.js';
+import { MAX_GROUPS_PER_SEND, MAX_SEATS } from './limits.js';
+import { type GroupMode, LEAVE_REASONS, type LeaveReason, MODES } from './types.js';
+
+// A message is the version, the header's length in two bytes, the header as JSON, and the data.
+const VERSION = 1;
+const HEADER_AT = 3;
+const NOTHING = new Uint8Array();
+
+/** One client's place in one group. `serial` tells its node which of its joins this is. */
+export type Claim = [
+  client: string,
+  group: string,
+  mode: GroupMode,
+  state: boolean,
+  serial: number,
+];
+
+export type Header =
+  | ['hello', nonce: number]
+  /** The data is the sender's claims. */
+  | ['sync', round: string, side: number[]]
+  | ['join', ...Claim]
+  | ['leave', client: string, group: string, reason: LeaveReason]
+  | ['flushed', client: string, group: string, view: string, isFresh: boolean]
+  | ['state' | 'decline', client: string, group: string, view: string]
+  | ['send', client: string, target: readonly string[] | string, isUnreliable: 0 | 1];
+
+type Check = (value: unknown) => boolean;
+
+const isText: Check = (value) => typeof value === 'string';
+const isSwitch: Check = (value) => typeof value === 'boolean';
+const oneOf =
+  (words: readonly unknown[]): Check =>
+  (value) =>
+    words.includes(value);
+const listOf =
+  (check: Check, most: number): Check =>
+  (value) =>
+    Array.isArray(value) && value.length <= most && value.every(check);
+const fits = (checks: readonly Check[], values: unknown[]): boolean =>
+  checks.every((check, index) => check(values[index]));
+
+const CLAIM = [isClientName, isName, oneOf(MODES), isSwitch, Number.isSafeInteger];
+const isClaims = listOf((claim) => Array.isArray(claim) && fits(CLAIM, claim), MAX_SEATS);
+const isGroups = listOf(isName, MAX_GROUPS_PER_SEND);
+const FIELDS = new Map<unknown, readonly Check[]>([
+  ['hello', [Number.isSafeInteger]],
+  ['sync', [isText, listOf(Number.isSafeInteger, 65_535)]],
+  ['join', CLAIM],
+  ['leave', [isClientName, isName, oneOf(LEAVE_REASONS)]],
+  ['flushed', [isClientName, isName, isText, isSwitch]],
+  ['state', [isClientName, isName, isText]],
+  ['decline', [isClientName, isName, isText]],
+  ['send', [isClientName, (target) => isGroups(target) || isAddress(target), oneOf([0, 1])]],
+]);
+
+/** All that comes before the data. */
+export function encodeHeader(header: Header): Uint8Array {
+  const bytes = Buffer.from(`...${JSON.stringify(header)}`);
+  bytes[0] = VERSION;
+  bytes.writeUInt16LE(bytes.length - HEADER_AT, 1);
+  return bytes;
+}
+
+export function withData(head: Uint8Array, data: Uint8Array = NOTHING): Uint8Array {
+  const bytes = Buffer.allocUnsafe(head.length + data.length);
+  bytes.set(head);
+  bytes.set(data, head.length);
+  return bytes;
+}
+
+/** Each client's name stands once, so that the longest names still fit one message. */
+export function encodeClaims(claims: Iterable<Claim>): Uint8Array {
+  const byClient = new Map<string, unknown[]>();
+  for (const [client, ...rest] of claims) {
+    if (!byClient.has(client)) byClient.set(client, []);
+    byClient.get(client)?.push(rest);
+  }
+  return Buffer.from(JSON.stringify([...byClient]));
+}
+
+export function decodeClaims(data: Uint8Array): Claim[] | undefined {
+  try {
+    const byClient = parse(data) as [string, unknown[][]][];
+    const claims = byClient.flatMap(([client, rests]) => rests.map((rest) => [client, ...rest]));
+    return isClaims(claims) ? (claims as Claim[]) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reads headers. A sender mostly repeats its last one, which is then not parsed again. */
+export class HeaderReader {
+  /** Where the data of the last message starts. */
+  dataAt = 0;
+  private readonly last = new Map<number, { bytes: Uint8Array; header: Header }>();
+
+  /** Gives nothing for a message that is malformed, or of another version. */
+  read(from: number, message: Uint8Array): Header | undefined {
+    const end = (this.dataAt = HEADER_AT + message[1] + 256 * message[2]);
+    if (message[0] !== VERSION || !(end <= message.length)) return undefined;
+    const last = this.last.get(from);
+    if (last !== undefined && startsWith(message, last.bytes)) return last.header;
+    try {
+      const header = parse(message.subarray(HEADER_AT, end)) as Header;
+      const checks = Array.isArray(header) ? FIELDS.get(header[0]) : undefined;
+      if (checks === undefined || !fits(checks, header.slice(1))) return undefined;
+      this.last.set(from, { bytes: new Uint8Array(message.subarray(0, end)), header });
+      return header;
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+function startsWith(bytes: Uint8Array, start: Uint8Array): boolean {
+  for (let at = 0; at < start.length; at++) if (bytes[at] !== start[at]) return false;
+  return true;
+}
+
+function parse(bytes: Uint8Array): unknown {
+  return JSON.parse(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString());
+}

@@ -1,0 +1,240 @@
+import { type ClusterNode, type MessageEvent, RtcastError, type Topic } from '../../index.js';
+import type { ViewEvent } from '../../index.js';
+import { quote } from './checks.js';
+import { decodeClaims, type Header, HeaderReader } from './codec.js';
+import { deliverToGroup, deliverToGroups, draftOf } from './delivery.js';
+import { addressOf, Directory, type Member, type Roster } from './directory.js';
+import { LocalGroup } from './local-group.js';
+import { Outbox } from './outbox.js';
+import { type Holder, Seat, type SeatOptions } from './seat.js';
+import { Settling } from './settling.js';
+import type { GroupChangeReason, GroupMode, Stamp } from './types.js';
+
+const SECOND_LOOK_US = 1000;
+
+/** One node's part in the group protocol. */
+export class Hub {
+  readonly topic: Topic;
+  /** By name. */
+  readonly holders = new Map<string, Holder>();
+  /** By serial. */
+  readonly seats = new Map<number, Seat>();
+  readonly groups = new Map<string, LocalGroup>();
+  outbox!: Outbox;
+  /** Of the node's event that is being handled. */
+  stamp: Stamp = { time: 0, wall: 0 };
+  /** The nodes that move on together, between a transition and the next view. */
+  movingOn: readonly number[] | undefined;
+  isExcluded = false;
+  malformed = 0;
+  private directory!: Directory;
+  /** Until its greeting is delivered, a node ignores all else: it may have missed part of a round. */
+  private greeting: 'due' | 'sent' | 'delivered' = 'due';
+  private nonce = 0;
+  private lastSerial = 0;
+  private readonly headers = new HeaderReader();
+  private readonly settling: Settling;
+
+  constructor(readonly node: ClusterNode) {
+    const topic = (this.topic = node.topic('groups'));
+    this.settling = new Settling(node, () => this.outbox.release());
+    this.startOver('');
+    topic.on('message', (message) => this.hear(message));
+    topic.on('view', (view) => this.enterView(view));
+    topic.on('absent', ({ from }) => this.settling.excuse(from));
+    topic.on('transition', ({ members, time, wall }) => {
+      this.stamp = { time, wall };
+      this.movingOn = members;
+      for (const name of [...this.groups.keys()].sort()) this.groups.get(name)?.signal();
+    });
+    topic.on('excluded', ({ reason, time, wall }) => {
+      this.stamp = { time, wall };
+      this.isExcluded = true;
+      this.startOver(`this node was excluded (${reason})`);
+    });
+    this.greet();
+  }
+
+  seat(holder: Holder, group: string, options: SeatOptions): Seat {
+    const seat = new Seat(this, holder, group, options, ++this.lastSerial);
+    this.seats.set(seat.serial, seat);
+    holder.seats.set(group, seat);
+    holder.removedFrom.delete(group);
+    this.outbox.say(['join', ...seat.claim]);
+    return seat;
+  }
+
+  /** If this thread was held up, the client's answer may lie unread: it gets a turn to be read. */
+  afterSecondLook(us: number, task: () => void): () => void {
+    let cancel = this.node.after(us, () => (cancel = this.node.after(SECOND_LOOK_US, task)));
+    return () => cancel();
+  }
+
+  /** Forgets every group, as the other nodes forget this one's clients. */
+  private startOver(why: string): void {
+    const outbox: Outbox = new Outbox(this.topic, () => this.mendLoss(outbox));
+    if (why !== '') this.outbox.abandon(why);
+    this.outbox = outbox;
+    this.greeting = 'due';
+    this.movingOn = undefined;
+    this.settling.stop();
+    this.directory = new Directory(this.node.id, {
+      changed: (...change) => this.changed(...change),
+      refused: (member, mode) => this.refused(member, mode),
+    });
+    const groups = new Map(this.groups);
+    this.groups.clear();
+    for (const seat of [...this.seats.values()]) {
+      groups.get(seat.group)?.remove(seat);
+      seat.end('excluded');
+    }
+  }
+
+  /** Only a node that is leaving, or whose queue is full, loses a message and stays a member. */
+  private mendLoss(outbox: Outbox): void {
+    if (outbox !== this.outbox) return;
+    this.node.after(this.node.bounds.df, () => {
+      if (outbox !== this.outbox) return;
+      this.node.warn(
+        'groups_restarted',
+        'the send queue overflowed, so all clients left their groups: await send()',
+      );
+      this.startOver('the groups of this node started again');
+      this.greet();
+    });
+  }
+
+  private greet(): void {
+    if (this.greeting !== 'due' || this.node.view.members.length === 0) return;
+    this.greeting = 'sent';
+    this.outbox.greet(++this.nonce);
+  }
+
+  private enterView({ id, members, time, wall }: ViewEvent): void {
+    const stayed = this.movingOn ?? [];
+    this.stamp = { time, wall };
+    this.movingOn = undefined;
+    this.isExcluded = false;
+    this.settling.enterView(members);
+    if (this.greeting !== 'delivered') return this.greet();
+    this.beginRound(
+      id,
+      (node) => stayed.includes(node),
+      members.filter((one) => !stayed.includes(one)),
+    );
+  }
+
+  /** What clients send waits a moment for `newcomers`, whose members would else miss it. */
+  private beginRound(
+    round: string,
+    stays: (node: number) => boolean,
+    newcomers: readonly number[],
+  ): void {
+    const { directory, outbox, node } = this;
+    if (newcomers.length > 0) outbox.hold();
+    directory.begin(round, stays);
+    if (directory.side.size < node.view.members.length) outbox.report(round, directory.side);
+    if (outbox.isHolding) this.settling.await(newcomers, directory.side);
+  }
+
+  private hear(message: MessageEvent): void {
+    const { from, data, stream } = message;
+    if (from === this.node.id && stream === undefined) this.outbox.confirm(data.length);
+    const header = this.headers.read(from, data);
+    if (header === undefined) return this.countMalformed(from);
+    if (header[0] === 'send') return this.deliver(header, message);
+    this.stamp = { time: message.time, wall: message.wall };
+    if (header[0] === 'hello') this.greeted(message, header[1]);
+    else if (this.greeting === 'delivered')
+      this.apply(from, header, data.subarray(this.headers.dataAt));
+  }
+
+  private greeted({ from, view }: MessageEvent, nonce: number): void {
+    const isOwn = from === this.node.id && nonce === this.nonce && this.greeting === 'sent';
+    if (isOwn) this.greeting = 'delivered';
+    if (this.greeting !== 'delivered') return;
+    const newcomers = isOwn ? this.node.view.members : [];
+    this.beginRound(`${view}+${from}.${nonce}`, (node) => node !== from, newcomers);
+  }
+
+  private apply(
+    from: number,
+    header: Exclude<Header, ['send' | 'hello', ...unknown[]]>,
+    data: Uint8Array,
+  ): void {
+    const { directory } = this;
+    if (header[0] === 'sync') {
+      const claims = decodeClaims(data);
+      if (claims === undefined) return this.countMalformed(from);
+      directory.report(from, header[1], header[2], claims);
+      return this.settling.await([], directory.side);
+    }
+    if (header[0] === 'join') {
+      const [, ...claim] = header;
+      return directory.join(from, claim);
+    }
+    if (header[0] === 'leave') return directory.leave(from, header[1], header[2], header[3]);
+    const group = directory.side.has(from) ? this.groups.get(header[2]) : undefined;
+    const client = addressOf(header[1], from);
+    if (header[0] === 'flushed') group?.flushed(client, header[3], header[4]);
+    else if (header[0] === 'state') group?.transfers.given(client, header[3], data);
+    else group?.transfers.declined(client, header[3]);
+  }
+
+  private deliver(
+    [, ownName, target, isUnreliable]: Extract<Header, ['send', ...unknown[]]>,
+    message: MessageEvent,
+  ): void {
+    const client = addressOf(ownName, message.from);
+    const draft = draftOf(message, message.data.subarray(this.headers.dataAt), client);
+    if (isUnreliable) draft.order = 'unreliable';
+    if (typeof target === 'string') {
+      const holder = this.holders.get(target);
+      const event = { ...draft, to: target };
+      return holder?.mailbox.post(() => holder.emit('message', event), event.data.length);
+    }
+    // Another side has other views of these groups, and delivers the message in those.
+    if (!this.directory.side.has(message.from)) return;
+    if (target.length === 1) {
+      const group = this.groups.get(target[0]);
+      return group?.admits(client) ? deliverToGroup(group, draft) : undefined;
+    }
+    draft.groups = target;
+    const groups = target.flatMap((name) => this.groups.get(name) ?? []);
+    deliverToGroups(
+      groups.filter((group) => group.admits(client)),
+      draft,
+    );
+  }
+
+  private changed(name: string, roster: Roster, point: string, reason: GroupChangeReason): void {
+    const seats = [...roster.values()].flatMap((member) => this.seatOf(member) ?? []);
+    const group = this.groups.get(name) ?? new LocalGroup(this, name);
+    if (seats.length > 0) this.groups.set(name, group);
+    else this.groups.delete(name);
+    group.change(roster, seats, point, reason);
+  }
+
+  private refused(member: Member, mode: GroupMode): void {
+    const seat = this.seatOf(member);
+    if (seat === undefined) return;
+    const why = `group ${quote(member.group)} has the mode ${quote(mode)}: join it with that`;
+    seat.leave('mode');
+    this.groups.get(member.group)?.remove(seat);
+    seat.end('mode', new RtcastError('group_mode', why));
+  }
+
+  private seatOf({ node, serial }: Member): Seat | undefined {
+    return node === this.node.id ? this.seats.get(serial) : undefined;
+  }
+
+  private countMalformed(from: number): void {
+    // Warned of at 1, 2, 4, 8 and so on.
+    if ((++this.malformed & (this.malformed - 1)) !== 0) return;
+    const count = `${this.malformed} group messages were malformed or of another version`;
+    this.node.warn(
+      'bad_group_message',
+      `${count}, the last from node ${from}: run one release everywhere`,
+    );
+  }
+}

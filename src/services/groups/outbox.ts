@@ -1,0 +1,97 @@
+import type { Topic } from '../../index.js';
+import { notSent } from './checks.js';
+import { type Claim, encodeClaims, encodeHeader, type Header, withData } from './codec.js';
+import { CONGESTED_BYTES, MAX_HELD_BYTES, OVERHEAD_BYTES } from './limits.js';
+
+interface Held {
+  go(): void;
+  fail?(error: Error): void;
+}
+
+const SAFE = { order: 'safe' } as const;
+
+/** All that this node's clients say, in one order. It starts out holding. */
+export class Outbox {
+  private held: Held[] | undefined = [];
+  private heldBytes = 0;
+  private unconfirmedBytes = 0;
+  /** This node's claims as of the last message that went out, by client and group. */
+  private readonly claims = new Map<string, Claim>();
+
+  /** `lost` is called if something other than a client's message could not be sent. */
+  constructor(
+    private readonly topic: Topic,
+    private readonly lost: () => void,
+  ) {}
+
+  get isHolding(): boolean {
+    return this.held !== undefined;
+  }
+
+  get isCongested(): boolean {
+    return this.isHolding || this.unconfirmedBytes >= CONGESTED_BYTES;
+  }
+
+  send(message: Uint8Array, isSafe: boolean): Promise<void> {
+    const { held } = this;
+    if (held === undefined) return this.transmit(message, isSafe);
+    if (this.heldBytes > MAX_HELD_BYTES)
+      return Promise.reject(notSent(`${MAX_HELD_BYTES >> 20} MiB wait for the groups to merge`));
+    this.heldBytes += message.length + OVERHEAD_BYTES;
+    return new Promise((resolve, fail) => {
+      held.push({ go: () => resolve(this.transmit(message, isSafe)), fail });
+    });
+  }
+
+  say(header: Header, data?: Uint8Array): void {
+    const message = withData(encodeHeader(header), data);
+    const go = (): void => {
+      if (header[0] === 'join') this.claims.set(keyOf(header), header.slice(1) as Claim);
+      if (header[0] === 'leave') this.claims.delete(keyOf(header));
+      this.transmit(message).catch(this.lost);
+    };
+    if (this.held === undefined) go();
+    else this.held.push({ go });
+  }
+
+  /** Greetings and reports pass what is held, which waits for their outcome. */
+  greet(nonce: number): void {
+    this.transmit(encodeHeader(['hello', nonce])).catch(this.lost);
+  }
+
+  report(round: string, side: Iterable<number>): void {
+    const head = encodeHeader(['sync', round, [...side]]);
+    this.transmit(withData(head, encodeClaims(this.claims.values()))).catch(this.lost);
+  }
+
+  /** One of its messages has been delivered here. */
+  confirm(bytes: number): void {
+    this.unconfirmedBytes = Math.max(0, this.unconfirmedBytes - bytes);
+  }
+
+  hold(): void {
+    this.held ??= [];
+  }
+
+  release(): void {
+    const { held = [] } = this;
+    this.held = undefined;
+    this.heldBytes = 0;
+    for (const one of held) one.go();
+  }
+
+  /** Rejects what is held. The outbox is not used again. */
+  abandon(why: string): void {
+    const error = notSent(why);
+    for (const one of this.held?.splice(0) ?? []) one.fail?.(error);
+  }
+
+  private transmit(message: Uint8Array, isSafe = false): Promise<void> {
+    this.unconfirmedBytes += message.length;
+    return this.topic.send(message, isSafe ? SAFE : undefined);
+  }
+}
+
+function keyOf([, client, group]: Header): string {
+  return `${client}\n${group}`;
+}

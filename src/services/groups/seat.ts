@@ -1,0 +1,205 @@
+import { RtcastError } from '../../index.js';
+import { notSent, quote } from './checks.js';
+import type { Claim } from './codec.js';
+import type { Hub } from './hub.js';
+import { MAX_OPTIMISTIC } from './limits.js';
+import type { Mailbox } from './mailbox.js';
+import type {
+  GroupEvents,
+  GroupMode,
+  GroupViewEvent,
+  LeaveReason,
+  LeftEvent,
+  SendCondition,
+} from './types.js';
+
+/** What the protocol sees of a client. */
+export interface Holder {
+  /** Without its node. */
+  readonly ownName: string;
+  readonly name: string;
+  readonly mailbox: Mailbox;
+  /** The groups that it is in or has asked to be in. */
+  readonly seats: Map<string, Seat>;
+  /** Groups with a flush that it was removed from, and where it may still believe in a view. */
+  readonly removedFrom: Set<string>;
+  emit<Name extends keyof GroupEvents>(name: Name, event: GroupEvents[Name][0]): void;
+}
+
+export interface SeatOptions {
+  readonly mode: GroupMode;
+  readonly state: boolean;
+  readonly timeoutUs: number;
+}
+
+interface Outcome<Value> {
+  resolve(value: Value): void;
+  reject(error: Error): void;
+}
+
+interface Optimistic extends Outcome<Promise<void>> {
+  readonly message: Uint8Array;
+  readonly isSafe: boolean;
+  readonly onlyIf: SendCondition | undefined;
+}
+
+/** One client in one group, from its `join` until its `left`. */
+export class Seat {
+  view: GroupViewEvent | undefined;
+  /** `asked` to flush, which the client has `heard`; `closed` until the next view. */
+  phase: 'open' | 'asked' | 'heard' | 'closed';
+  leaveReason: LeaveReason | undefined;
+  /** It ended before its state came, so the events that waited for that mean nothing. */
+  isVoid = false;
+  joining: Outcome<GroupViewEvent> | undefined;
+  onLeft: (() => void) | undefined;
+  /** The forecast in the request that was last heard, and in the one that was last answered. */
+  private offered: readonly string[] = [];
+  private expected: readonly string[] | undefined;
+  private optimistic: Optimistic[] = [];
+  private optimisticBytes = 0;
+  private cancelTimeout: (() => void) | undefined;
+
+  constructor(
+    private readonly hub: Hub,
+    readonly holder: Holder,
+    readonly group: string,
+    readonly options: SeatOptions,
+    readonly serial: number,
+  ) {
+    this.phase = options.mode === 'carry-on' ? 'open' : 'closed';
+  }
+
+  get claim(): Claim {
+    return [this.holder.ownName, this.group, this.options.mode, this.options.state, this.serial];
+  }
+
+  post(open: () => void): void {
+    this.holder.mailbox.post(() => this.isVoid || open());
+  }
+
+  install(view: GroupViewEvent): void {
+    this.view = view;
+    this.phase = 'open';
+    // These go before whatever the client sends on seeing the view.
+    for (const { message, isSafe, onlyIf, resolve } of this.takeOptimistic())
+      resolve(this.send(message, isSafe, onlyIf));
+    this.post(() => {
+      const { joining } = this;
+      this.joining = undefined;
+      this.holder.emit('group', view);
+      joining?.resolve(view);
+    });
+  }
+
+  askToFlush(expected: readonly string[]): void {
+    const event = { ...this.hub.stamp, group: this.group, expected };
+    this.phase = 'asked';
+    this.post(() => {
+      if (this.leaveReason !== undefined) return;
+      this.phase = 'heard';
+      this.offered = expected;
+      this.cancelTimeout = this.hub.afterSecondLook(this.options.timeoutUs, () =>
+        this.leave('flush_timeout'),
+      );
+      this.holder.emit('flush', event);
+    });
+  }
+
+  /** The client has sent all that it will in this view. */
+  close(): void {
+    this.cancelTimeout?.();
+    this.phase = 'closed';
+    this.expected = this.offered;
+  }
+
+  /** For a message to this group alone. */
+  send(message: Uint8Array, isSafe: boolean, onlyIf?: SendCondition): Promise<void> {
+    if (this.phase === 'closed') return this.sendLater(message, isSafe, onlyIf);
+    // A message may cross the new view on its way from the client, so it is judged here too.
+    if (this.meets(onlyIf)) return this.hub.outbox.send(message, isSafe);
+    const why = `the new view of group ${quote(this.group)} is not as ${quote(onlyIf)} asks`;
+    return Promise.reject(new RtcastError('discarded', `the message was not sent: ${why}`));
+  }
+
+  /** The client gets the group's events until its leaving has its place in the order. */
+  leave(reason: LeaveReason): void {
+    if (this.leaveReason !== undefined) return;
+    this.withdraw(reason);
+    this.hub.outbox.say(['leave', this.holder.ownName, this.group, reason]);
+  }
+
+  /** Its place in the order has come. `error` is for a join that has not been answered. */
+  end(reason: LeftEvent['reason'], error?: RtcastError): void {
+    const { holder, group, joining, options } = this;
+    const hadView = this.view !== undefined;
+    const isWanted = reason === 'excluded' && this.leaveReason === undefined;
+    // A member that flushes must know which view it sends in, so it has to ask again itself.
+    const rejoins = isWanted && (options.mode === 'carry-on' || joining !== undefined);
+    const event = { ...this.hub.stamp, group, reason: this.leaveReason ?? reason };
+    this.withdraw(reason === 'excluded' ? 'disconnect' : reason);
+    this.hub.seats.delete(this.serial);
+    if (rejoins) {
+      this.joining = undefined;
+      this.hub.seat(holder, group, options).joining = joining;
+    }
+    holder.mailbox.post(() => {
+      this.joining?.reject(error ?? notJoined(group, event.reason));
+      if (hadView) holder.emit('left', rejoins ? { ...event, rejoining: true } : event);
+      this.onLeft?.();
+    });
+  }
+
+  /** The client has closed, and hears of nothing more. */
+  abandon(): void {
+    this.joining?.reject(notJoined(this.group, 'disconnect'));
+    this.onLeft?.();
+  }
+
+  private withdraw(reason: LeaveReason): void {
+    const { holder, group } = this;
+    if (this.leaveReason !== undefined) return;
+    this.leaveReason = reason;
+    this.cancelTimeout?.();
+    holder.seats.delete(group);
+    if (reason !== 'leave' && this.options.mode !== 'carry-on' && this.view !== undefined)
+      holder.removedFrom.add(group);
+    for (const { reject } of this.takeOptimistic())
+      reject(notSent(`this client left group ${quote(group)} before its next view`));
+  }
+
+  private sendLater(message: Uint8Array, isSafe: boolean, onlyIf?: SendCondition): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.options.mode === 'flush') throw flushing(this.group);
+      const { messages, bytes } = MAX_OPTIMISTIC;
+      if (this.optimistic.length >= messages || this.optimisticBytes >= bytes)
+        throw notSent(`${messages} optimistic messages or ${bytes >> 20} MiB wait for the view`);
+      this.optimisticBytes += message.length;
+      this.optimistic.push({ message, isSafe, onlyIf, resolve, reject });
+    });
+  }
+
+  private takeOptimistic(): Optimistic[] {
+    this.optimisticBytes = 0;
+    return this.optimistic.splice(0);
+  }
+
+  private meets(condition: SendCondition | undefined): boolean {
+    const { view, expected } = this;
+    if (condition === undefined || view === undefined) return true;
+    if (condition === 'no_joiner') return view.joined.length === 0;
+    return view.members.every((name) => expected?.includes(name));
+  }
+}
+
+export function flushing(group: string): RtcastError {
+  const why = `this client has no open view of group ${quote(group)}`;
+  return new RtcastError('flushing', `the message was not sent: ${why}. Wait for its next view`);
+}
+
+function notJoined(group: string, reason: string): RtcastError {
+  return new RtcastError(
+    'no_group',
+    `this client left group ${quote(group)} (${reason}) before its first view`,
+  );
+}
