@@ -12,6 +12,8 @@ cp -r --parents binding.gyp package.json native scripts/build-addon.mjs test/nat
 ln -s "$root/node_modules" "$copy/node_modules"
 cd "$copy"
 mkdir reports
+# No test uses TLS, and each process would read the certificates.
+unset NODE_EXTRA_CA_CERTS
 
 sanitizers=-fsanitize=address,undefined,float-cast-overflow
 CXXFLAGS="$sanitizers -fno-sanitize-recover=all -fno-omit-frame-pointer -O1 -g1" \

@@ -4,7 +4,8 @@ import { TRANSPORTS, watchViews } from './support/cluster.js';
 import { test } from './support/lab.js';
 import { holdFor, until, wallNow } from './support/wait.js';
 
-describe.concurrent.for(TRANSPORTS)('on %s', (transport) => {
+// `describe.concurrent.for` would run them one by one.
+describe.for(TRANSPORTS)('on %s', { concurrent: true }, (transport) => {
   test('a node survives a link that goes down, flaps, or is deleted', async ({ lab, expect }) => {
     const cluster = lab.cluster({ transport, voters: [1, 2, 3] });
     const [a, b, c] = await cluster.form(3);
