@@ -18,7 +18,7 @@ const SIMULATED = [
 ];
 /** They keep off this machine's loopback, so they may run beside the other real files. */
 const IN_NAMESPACES = [
-  'test/real/{keys,links,manual,partitions,strangers,streams,workers}.test.ts',
+  'test/real/{keys,links,manual,mergeable,partitions,strangers,streams,workers}.test.ts',
   'test/real/operating/dissector.test.ts',
 ];
 /** They judge real time, or need every core. */
