@@ -12,7 +12,13 @@ interface Answer extends events.Stamp {
 
 /** The events of the node itself, by name. Services add their own. */
 export interface Events {
-  started: events.Stamp & { node: number; realtime: boolean; timing: Timing; bounds: Bounds };
+  started: events.Stamp & {
+    node: number;
+    realtime: boolean;
+    timing: Timing;
+    bounds: Bounds;
+    client?: string;
+  };
   view: events.ViewEvent;
   transition: events.TransitionEvent;
   message: events.MessageEvent;
@@ -26,6 +32,7 @@ export interface Events {
   closed: Answer & { stream: string };
   late: events.Stamp & LateEvent & { stream: string };
   timing: events.TimingEvent;
+  role: events.RoleEvent;
   profile_set: Answer;
   keys_reloaded: events.Stamp;
   recorded: Answer & { path?: string };

@@ -1,27 +1,69 @@
 import { isUtf8 } from 'node:buffer';
 import type { Stamp } from '../channel/events.js';
+import type { GroupMessageEvent } from '../services/groups/index.js';
 import type { Format } from './events.js';
 
+type Message = Omit<GroupMessageEvent, 'client'> & { readonly client?: string };
+
 /** One event goes to many readers in a row, and is formatted for the first. */
-let last: { name: string; event: Stamp; line: string } | undefined;
+let lastName = '';
+let lastEvent: Stamp | undefined;
+let lastLine = '';
+/** Messages in a row mostly differ only in their data and `sent`. */
+let head: { message: Message; text: string } | undefined;
 
 /** Bytes in `data` are given as text if they are UTF-8, else as `base64`. */
 export const formatJson: Format = (name, event) => {
-  if (last?.event !== event || last.name !== name)
-    last = { name, event, line: format(name, event) };
-  return last.line;
+  if (lastEvent === event && lastName === name) return lastLine;
+  lastLine = name === 'message' ? formatMessage(event as Stamp as Message) : format(name, event);
+  lastName = name;
+  lastEvent = event;
+  return lastLine;
 };
 
 function format(name: string, event: Stamp & { data?: unknown }): string {
   if (!(event.data instanceof Uint8Array)) return JSON.stringify({ event: name, ...event });
-  const bytes = asBuffer(event.data);
-  return JSON.stringify(
-    isUtf8(bytes)
-      ? { event: name, ...event, data: bytes.toString() }
-      : { event: name, ...event, data: undefined, base64: bytes.toString('base64') },
+  const { data, ...rest } = event;
+  return `${JSON.stringify({ event: name, ...rest }).slice(0, -1)},${formatData(data)}}`;
+}
+
+function formatMessage(message: Message): string {
+  const { time, wall, sent, data } = message;
+  if (head === undefined || !isAlike(head.message, message)) {
+    const fields = {
+      event: 'message',
+      ...message,
+      data: undefined,
+      sent: undefined,
+      time: undefined,
+      wall: undefined,
+    };
+    head = { message, text: JSON.stringify(fields).slice(0, -1) };
+  }
+  return `${head.text},${formatData(data)},"sent":${sent},"time":${time},"wall":${wall}}`;
+}
+
+function isAlike(a: Message, b: Message): boolean {
+  return (
+    a.from === b.from &&
+    a.client === b.client &&
+    a.view === b.view &&
+    a.group === b.group &&
+    a.groups === b.groups &&
+    a.to === b.to &&
+    a.order === b.order &&
+    a.stream === b.stream &&
+    a.late === b.late
   );
 }
 
+function formatData(data: Uint8Array): string {
+  const bytes = asBuffer(data);
+  return isUtf8(bytes)
+    ? `"data":${JSON.stringify(bytes.toString())}`
+    : `"base64":"${bytes.toString('base64')}"`;
+}
+
 export function asBuffer(data: Uint8Array): Buffer {
-  return Buffer.from(data.buffer, data.byteOffset, data.length);
+  return Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.length);
 }

@@ -1,3 +1,8 @@
+import { MAX_MESSAGE_BYTES } from '../wire/limits.js';
+
+/** JSON may spell each byte of the largest message in six. */
+export const MAX_LINE_BYTES = 8 * MAX_MESSAGE_BYTES;
+
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
 

@@ -4,7 +4,15 @@ import type { Stamp } from '../channel/events.js';
 import type { RtcastError } from '../errors.js';
 import type { Events, Output } from './events.js';
 
-const FORWARDED = ['view', 'transition', 'message', 'excluded', 'warning', 'timing'] as const;
+export const FORWARDED_EVENTS = [
+  'view',
+  'transition',
+  'message',
+  'excluded',
+  'warning',
+  'timing',
+  'role',
+] as const;
 
 export function startedEvent({
   started,
@@ -18,7 +26,7 @@ export function startedEvent({
 
 /** Passes on what the node tells every reader. It does not count as handling the node's `error`. */
 export function followNode(node: ClusterNode, write: Output['write']): void {
-  for (const name of FORWARDED) node.on(name, (event: Stamp) => write(name, event));
+  for (const name of FORWARDED_EVENTS) node.on(name, (event: Stamp) => write(name, event));
   (node as EventEmitter).on(errorMonitor, ({ code, message }: RtcastError) => {
     write('error', { ...node.stamp(), code, message });
   });

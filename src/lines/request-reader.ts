@@ -2,16 +2,18 @@ import { setMaxListeners } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { ClusterNode } from '../api/node.js';
 import type { Service } from '../api/services.js';
+import type { MessageEvent, Stamp } from '../channel/events.js';
 import { RtcastError } from '../errors.js';
+import type { LineRequest } from '../services/line-service.js';
 import { MAX_MESSAGE_BYTES } from '../wire/limits.js';
 import type { Output, Reply } from './events.js';
-import { LineSplitter } from './line-splitter.js';
+import { LineSplitter, MAX_LINE_BYTES } from './line-splitter.js';
+import type { Party } from './party.js';
 import { parseRequest, perform } from './requests.js';
-import type { Request, Target } from './requests.js';
+import type { Answer, Target } from './requests.js';
 import { StreamRequests } from './stream-requests.js';
+import { SubscriptionRequests } from './subscription-requests.js';
 
-/** JSON may spell each byte of the largest message in six. */
-export const MAX_LINE_BYTES = 8 * MAX_MESSAGE_BYTES;
 export const MAX_PENDING_REQUESTS = 4096;
 const MAX_PENDING_BYTES = 4 * MAX_MESSAGE_BYTES;
 const DONE: Reply = { event: 'done' };
@@ -20,6 +22,7 @@ export interface ReaderOptions {
   /** If false, each line is a message. */
   readonly json?: boolean;
   readonly maxPendingBytes?: number;
+  readonly party?: Party;
 }
 
 /** Carries out lines of input, and reads no more while many wait or their answers go unread. */
@@ -38,7 +41,7 @@ export class RequestReader {
   constructor(
     private readonly node: ClusterNode & { readonly services?: readonly Service[] },
     private readonly output: Output,
-    { json = true, maxPendingBytes = MAX_PENDING_BYTES }: ReaderOptions = {},
+    { json = true, maxPendingBytes = MAX_PENDING_BYTES, party }: ReaderOptions = {},
   ) {
     this.json = json;
     this.maxPendingBytes = maxPendingBytes;
@@ -46,6 +49,8 @@ export class RequestReader {
     this.target = {
       node,
       streams: new StreamRequests(node, (reply) => this.reply(reply)),
+      subscriptions: new SubscriptionRequests(node, output),
+      party,
       services: node.services?.flatMap(({ lines }) => lines ?? []) ?? [],
       source: { signal: this.gone.signal },
       notify: (reply, ref) =>
@@ -68,11 +73,20 @@ export class RequestReader {
 
   push(chunk: Buffer): void {
     this.lines.push(chunk);
+    this.target.party?.alive();
     this.regulate();
   }
 
   endInput(): void {
     this.lines.end();
+  }
+
+  /** Whether the source wants this event of the node's. */
+  wants(name: string, event: Stamp): boolean {
+    const { party, subscriptions } = this.target;
+    if (party?.muted.has(name) !== true) return true;
+    const { stream, from } = event as MessageEvent;
+    return name === 'message' && stream !== undefined && subscriptions.covers(stream, from);
   }
 
   hold(held: boolean): void {
@@ -91,27 +105,30 @@ export class RequestReader {
     if (this.gone.signal.aborted) return;
     this.gone.abort();
     this.target.streams.closeAll();
+    this.target.subscriptions.closeAll();
+    this.target.party?.close();
     this.regulate();
   }
 
   private take(line: Buffer): void {
     if (this.gone.signal.aborted) return;
-    let request: Request | undefined;
-    let outcome: Promise<Reply | void>;
+    let request: LineRequest | undefined;
+    let outcome: Answer | Promise<Answer>;
     try {
       request = this.json ? parseRequest(line) : undefined;
       if (this.json && !request) return;
       outcome = request ? perform(this.target, request) : this.node.send(line);
     } catch (error) {
-      return this.refuse(error, request?.ref);
+      // Its answer must not overtake those of the lines before it.
+      outcome = Promise.reject(error as Error);
     }
     const ref = request?.ref;
     const bytes = line.length;
     this.pendingRequests++;
     this.pendingBytes += bytes;
-    outcome.then(
+    Promise.resolve(outcome).then(
       (reply) => {
-        if (reply || ref !== undefined) this.reply(reply ?? DONE, ref);
+        if (reply || (reply === undefined && ref !== undefined)) this.reply(reply ?? DONE, ref);
         this.settle(bytes);
       },
       (error) => {
@@ -142,6 +159,7 @@ export class RequestReader {
     const { input, held, pendingRequests, pendingBytes } = this;
     const full =
       held || pendingRequests >= MAX_PENDING_REQUESTS || pendingBytes >= this.maxPendingBytes;
+    this.target.party?.excuse(full && !held);
     // Once closed it discards, so that a writer can get as far as reading why.
     const pause = full && !this.gone.signal.aborted;
     if (!input || pause === input.isPaused()) return;

@@ -5,48 +5,66 @@ import type { StreamOptions } from '../api/streams/stream.js';
 import { isTable, show } from '../config/bad-value.js';
 import type { ProfileFields } from '../config/profile.js';
 import type { Duration } from '../config/quantities.js';
-import { closest, suggest } from '../config/suggest.js';
+import { suggest } from '../config/suggest.js';
 import { RtcastError } from '../errors.js';
 import type { LineRequest, LineService, LineSource } from '../services/line-service.js';
 import type { Reply } from './events.js';
+import { badCommand, nameOf, optionsOf, payloadOf, requireTrue } from './fields.js';
+import type { Party } from './party.js';
 import type { StreamRequests } from './stream-requests.js';
-
-/** One line of JSON input. */
-export type Request = LineRequest;
+import type { SubscriptionRequests } from './subscription-requests.js';
 
 /** What the commands of one source act on. */
 export interface Target {
   readonly node: ClusterNode;
   readonly streams: StreamRequests;
+  readonly subscriptions: SubscriptionRequests;
+  /** Only a node with a socket has groups. */
+  readonly party: Party | undefined;
   readonly services: readonly LineService[];
   readonly source: LineSource;
   /** Writes an event that a request causes besides its answer. */
   notify(reply: Reply, ref?: unknown): void;
 }
 
-/** Resolves with the event that answers the request, if there is one. */
-type Handler = (target: Target, request: Request) => Promise<Reply | undefined>;
+/** The event that answers a request; null if that has been written already. */
+export type Answer = Reply | null | void;
+type Handler = (target: Target, request: LineRequest) => Answer | Promise<Answer>;
 
-const STREAM_FIELDS = ['bytes', 'period', 'deadline', 'burst', 'throughCrash', 'to'];
+const STREAM_FIELDS = ['bytes', 'period', 'deadline', 'burst', 'throughCrash', 'to', 'group'];
 const MAX_REF_CHARACTERS = 1024;
 const SENT: Reply = { event: 'sent' };
 
-/** A request is named by the first of these keys that it has. */
+/** A request is named by the first of these keys that it has, unless a service takes it. */
 const HANDLERS: Record<string, Handler> = {
   send,
   open,
-  close,
+  close: ({ streams }, request) => streams.close(nameOf(request, 'close', 'stream')),
   record,
   profile,
+  subscribe: ({ subscriptions }, request) => subscriptions.subscribe(request),
+  unsubscribe: ({ subscriptions }, request) => subscriptions.unsubscribe(request),
+  latest: ({ subscriptions }, request) => subscriptions.latest(request),
+  lease,
+  healthy,
+  handOver,
+  hello: (target, request) => partyOf(target).hello(request),
+  join: (target, request) => partyOf(target).join(request),
+  leave: (target, request) => partyOf(target).leave(request),
+  flush: (target, request) => partyOf(target).flush(request),
+  state: (target, request) => partyOf(target).giveState(request),
+  // Every line is a sign of life. This one is nothing else.
+  alive: (_, request) => requireTrue(request, 'alive'),
   // Last, because it only stands in for the text of whichever command it comes with.
   base64: send,
 };
 const NAMES = Object.keys(HANDLERS);
 
 /** Gives nothing for a blank line. */
-export function parseRequest(line: Buffer): Request | undefined {
-  if (!isUtf8(line)) throw badCommand('the line is not UTF-8; send binary data as "base64"');
+export function parseRequest(line: Buffer): LineRequest | undefined {
   const text = line.toString().trim();
+  if (text.includes('\ufffd') && !isUtf8(line))
+    throw badCommand('the line is not UTF-8; send binary data as "base64"');
   if (text === '') return undefined;
   let request: unknown;
   try {
@@ -61,7 +79,8 @@ export function parseRequest(line: Buffer): Request | undefined {
   return request;
 }
 
-export function perform(target: Target, request: Request): Promise<Reply | undefined> {
+export function perform(target: Target, request: LineRequest): Answer | Promise<Answer> {
+  if (request.send !== undefined) return send(target, request);
   for (const service of target.services) {
     const command = service.commands.find((known) => request[known] !== undefined);
     if (command === undefined) continue;
@@ -76,79 +95,79 @@ export function perform(target: Target, request: Request): Promise<Reply | undef
   const typed = Object.keys(request).find((key) => key !== 'ref') ?? '';
   const known = [...NAMES, ...target.services.flatMap(({ commands }) => commands)];
   const why = `${show(typed)} is not a command; ${suggest(typed, known)}`;
-  return Promise.reject(new RtcastError('unknown_command', why));
+  throw new RtcastError('unknown_command', why);
 }
 
-async function send({ node, streams }: Target, request: Request): Promise<Reply | undefined> {
-  const { order, stream, group, ref } = request;
-  if (order !== undefined && order !== 'agreed' && order !== 'safe') {
-    throw badCommand(`"order" is "agreed" or "safe", not ${show(order)}`);
-  }
-  // Ignoring it would send the message to others than were meant.
-  if (group !== undefined) throw new RtcastError('no_group', `there is no group ${show(group)}`);
-  const payload = payloadOf(request, 'send');
+function send(target: Target, request: LineRequest): Answer | Promise<Answer> {
+  const outcome = transmit(target, request, payloadOf(request, 'send'));
+  if (request.ref === undefined) return outcome;
+  return Promise.resolve(outcome).then((failure) => failure ?? SENT);
+}
+
+function transmit(
+  target: Target,
+  request: LineRequest,
+  payload: string | Uint8Array,
+): Answer | Promise<Answer> {
+  const { order, stream, group, to } = request;
   const deadline = request.deadline as Duration | undefined;
-  const success = ref === undefined ? undefined : SENT;
-  if (stream === undefined) {
-    await node.send(payload, { order, deadline });
-    return success;
+  if (stream === undefined && (group !== undefined || to !== undefined))
+    return partyOf(target).send(payload, request);
+  // Ignoring it would send the message to others than were meant.
+  if (request.groups !== undefined)
+    throw badCommand('"groups" is not a field; give "group" a list');
+  if (order !== undefined && order !== 'agreed' && order !== 'safe') {
+    const why = `"order" is "agreed" or "safe", not ${show(order)}`;
+    throw badCommand(`${why}; a message to a group or a client may be "unreliable" too`);
   }
+  if (stream === undefined) return target.node.send(payload, { order, deadline });
   if (order === 'safe') throw badCommand('a message on a stream cannot be "safe"');
-  return (await streams.send(streamName(request, 'stream'), payload, deadline)) ?? success;
+  if (to !== undefined) throw badCommand('a message on a stream goes where its "open" said');
+  return target.streams.send(nameOf(request, 'stream', 'stream'), payload, deadline, group);
 }
 
-async function open({ streams }: Target, request: Request): Promise<Reply | undefined> {
-  // Unknown fields are ignored, but a misspelt deadline must not turn into the default one.
-  const absent = STREAM_FIELDS.filter((field) => request[field] === undefined);
-  for (const key of Object.keys(request)) {
-    const meant = closest(key, absent);
-    if (meant) throw badCommand(`${show(key)} is not a field; did you mean "${meant}"?`);
-  }
-  if (absent.includes('bytes') || absent.includes('period')) {
+function open(target: Target, request: LineRequest): Promise<Answer> {
+  const fields = optionsOf(request, STREAM_FIELDS);
+  if (request.bytes === undefined || request.period === undefined) {
     throw badCommand('"open" needs "bytes" and "period": {"open":"a","bytes":64,"period":"10ms"}');
   }
-  // The library checks the values.
-  const fields = Object.fromEntries(STREAM_FIELDS.map((field) => [field, request[field]]));
-  return streams.open({ ...fields, name: streamName(request, 'open') } as StreamOptions);
+  const options = { ...fields, name: nameOf(request, 'open', 'stream') } as StreamOptions;
+  return target.streams.open(options, request.group === undefined ? target.node : partyOf(target));
 }
 
-async function profile({ node }: Target, request: Request): Promise<Reply | undefined> {
+async function profile({ node }: Target, request: LineRequest): Promise<Answer> {
   if (!(node instanceof LiveNode)) throw badCommand('this node cannot read a profile');
   await node.setProfile(request.profile as string | ProfileFields);
   return { event: 'profile_set' };
 }
 
-async function close({ streams }: Target, request: Request): Promise<Reply | undefined> {
-  return streams.close(streamName(request, 'close'));
-}
-
-function streamName(request: Request, key: string): string {
-  const name = request[key];
-  if (typeof name === 'string') return name;
-  throw badCommand(`"${key}" takes the name of a stream, not ${show(name)}`);
-}
-
-async function record({ node }: Target, request: Request): Promise<Reply> {
-  if (request.record !== true) throw badCommand(`"record" takes true, not ${show(request.record)}`);
+async function record({ node }: Target, request: LineRequest): Promise<Answer> {
+  requireTrue(request, 'record');
   if (!(node instanceof LiveNode)) throw badCommand('a simulated node writes no flight records');
   return { event: 'recorded', path: await node.saveFlightRecord() };
 }
 
-/** The text under `key`, or the bytes under `base64` that stand in for it. */
-function payloadOf(request: Request, key: string): string | Uint8Array {
-  const { [key]: text, base64 } = request;
-  if (base64 === undefined) {
-    if (typeof text !== 'string') throw badCommand(`"${key}" takes a string, not ${show(text)}`);
-    if (/\p{Cs}/u.test(text)) throw badCommand(`"${key}" holds half of a surrogate pair`);
-    return text;
-  }
-  if (text && text !== true) throw badCommand(`give the data as "${key}" or as "base64", not both`);
-  if (typeof base64 !== 'string') throw badCommand('"base64" takes the data itself, as a string');
-  // The decoder skips what it does not understand, which would send other bytes than were meant.
-  const bytes = Buffer.from(base64, 'base64');
-  const encoded = bytes.toString('base64');
-  if (encoded === base64 || encoded.replaceAll('=', '') === base64) return bytes;
-  throw badCommand(`${show(base64)} is not base64`);
+function lease({ node }: Target, request: LineRequest): Answer {
+  requireTrue(request, 'lease');
+  return { event: 'lease', ...(node.lease() ?? { fence: null, until: null }) };
+}
+
+function healthy({ node }: Target, { healthy: isHealthy }: LineRequest): void {
+  if (typeof isHealthy !== 'boolean')
+    throw badCommand(`"healthy" takes true or false, not ${show(isHealthy)}`);
+  node.healthy(isHealthy);
+}
+
+async function handOver({ node }: Target, { handOver: to }: LineRequest): Promise<Answer> {
+  if (to !== true && typeof to !== 'number')
+    throw badCommand(`"handOver" takes true or a node's id, not ${show(to)}`);
+  await node.handOver(to === true ? {} : { to });
+  return { event: 'handed_over' };
+}
+
+function partyOf({ party }: Target): Party {
+  if (party !== undefined) return party;
+  throw new RtcastError('no_group', 'this node has no groups: start it with --socket PATH');
 }
 
 function isShort(ref: unknown): boolean {
@@ -158,8 +177,4 @@ function isShort(ref: unknown): boolean {
     // Nested too deeply to write.
     return false;
   }
-}
-
-function badCommand(why: string): RtcastError {
-  return new RtcastError('bad_command', why);
 }

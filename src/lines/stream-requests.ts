@@ -1,19 +1,33 @@
+import type { EventEmitter } from 'node:events';
 import { formatDuration } from '../../admission/units.js';
 import type { ClusterNode } from '../api/node.js';
 import { toPayload } from '../api/payload.js';
-import { type Stream, type StreamOptions, StreamRefusedError } from '../api/streams/stream.js';
+import {
+  type Stream,
+  type StreamEvents,
+  type StreamOptions,
+  StreamRefusedError,
+} from '../api/streams/stream.js';
 import { show } from '../config/bad-value.js';
-import type { Duration } from '../config/quantities.js';
+import { type Duration, microseconds } from '../config/quantities.js';
+import type { GroupStream } from '../services/groups/index.js';
 import type { Reply } from './events.js';
 
 type Answer = Reply | undefined;
+type AnyStream = Stream | GroupStream;
+type Options = StreamOptions & { readonly group?: unknown };
+
+/** The node, or a client of the groups. */
+interface Opener {
+  openStream(options: StreamOptions): Promise<AnyStream>;
+}
 
 /**
  * The streams that one source of commands has opened. Commands about one stream are carried out in
  * their order, so those that follow an `open` wait for its outcome.
  */
 export class StreamRequests {
-  private readonly streams = new Map<string, Stream>();
+  private readonly streams = new Map<string, { stream: AnyStream; options: Options }>();
   /** For each name with an `open` under way, the end of the last command that waits for it. */
   private readonly tails = new Map<string, Promise<void>>();
 
@@ -23,10 +37,10 @@ export class StreamRequests {
     private readonly announce: (reply: Reply) => void,
   ) {}
 
-  open(options: StreamOptions): Promise<Answer> {
+  open(options: Options, opener: Opener): Promise<Answer> {
     return this.enqueue(options.name, async () => {
       try {
-        return this.adopt(await this.node.openStream(options));
+        return this.adopt(await opener.openStream(options), options);
       } catch (error) {
         if (error instanceof StreamRefusedError) return refused(options.name, error);
         throw error;
@@ -35,12 +49,21 @@ export class StreamRequests {
   }
 
   /** Gives nothing if the stream took the message. Nothing is thrown for a flood: stacks cost. */
-  send(name: string, data: string | Uint8Array, deadline?: Duration): Answer | Promise<Answer> {
-    return this.withStream(name, (stream) => {
+  send(
+    name: string,
+    data: string | Uint8Array,
+    deadline?: Duration,
+    group?: unknown,
+  ): Answer | Promise<Answer> {
+    return this.withStream(name, (stream, options) => {
+      if (group !== undefined && JSON.stringify(group) !== JSON.stringify(options.group)) {
+        const why = `stream ${show(name)} does not go to group ${show(group)}`;
+        return failed(name, 'bad_command', `${why}: give "group" in its "open"`);
+      }
       const payload = toPayload(data);
       const { policedCount } = this.node.streams;
       if (stream.send(payload, { deadline })) return undefined;
-      if (this.node.streams.policedCount > policedCount) return policed(stream, payload.length);
+      if (this.node.streams.policedCount > policedCount) return policed(options, payload.length);
       const why = `stream ${show(name)} takes nothing until this node is a member and admitted again`;
       return failed(name, 'NOT_SENT', `the message was not sent: ${why}`);
     });
@@ -61,22 +84,26 @@ export class StreamRequests {
     }
   }
 
-  private adopt(stream: Stream): Reply {
+  private adopt(stream: AnyStream, options: Options): Reply {
     const { name } = stream;
-    this.streams.set(name, stream);
-    stream.on('admitted', () => this.announce(admitted(stream)));
-    stream.on('late', (late) => this.announce({ event: 'late', stream: name, ...late }));
-    stream.on('refused', (error) => {
+    this.streams.set(name, { stream, options });
+    const events: EventEmitter<StreamEvents> = stream;
+    events.on('admitted', () => this.announce(admitted(stream)));
+    events.on('late', (late) => this.announce({ event: 'late', stream: name, ...late }));
+    events.on('refused', (error) => {
       this.streams.delete(name);
       this.announce(refused(name, error));
     });
     return admitted(stream);
   }
 
-  private withStream(name: string, use: (stream: Stream) => Answer): Answer | Promise<Answer> {
+  private withStream(
+    name: string,
+    use: (stream: AnyStream, options: Options) => Answer,
+  ): Answer | Promise<Answer> {
     const act = (): Answer => {
-      const stream = this.streams.get(name);
-      if (stream !== undefined) return use(stream);
+      const open = this.streams.get(name);
+      if (open !== undefined) return use(open.stream, open.options);
       return { event: 'error', code: 'no_stream', message: `no stream ${show(name)} is open` };
     };
     return this.tails.has(name) ? this.enqueue(name, act) : act();
@@ -93,7 +120,7 @@ export class StreamRequests {
   }
 }
 
-function admitted({ name, bound, crashBound }: Stream): Reply {
+function admitted({ name, bound, crashBound }: AnyStream): Reply {
   return { event: 'admitted', stream: name, bound, crashBound };
 }
 
@@ -101,11 +128,11 @@ function refused(stream: string, { reason, message, nearest }: StreamRefusedErro
   return { event: 'refused', stream, reason, message, nearest };
 }
 
-function policed({ name, spec }: Stream, bytes: number): Reply {
+function policed({ name, ...spec }: Options, bytes: number): Reply {
   const why =
     bytes > spec.bytes
       ? `it has ${bytes} bytes, and stream ${show(name)} declared ${spec.bytes}`
-      : `stream ${show(name)} declared one every ${formatDuration(spec.period)}`;
+      : `stream ${show(name)} declared one every ${formatDuration(microseconds(spec.period))}`;
   return failed(name, 'policed', `the message was not sent: ${why}`);
 }
 

@@ -6,6 +6,6 @@ import type { ConnectOptions, Connection } from './client/types.js';
  */
 export async function connect(path: string, options: ConnectOptions = {}): Promise<Connection> {
   // Loaded only now: programs that run their own node pay nothing for it.
-  const { Connection } = await import('./client/connection.js');
-  return Connection.open(path, options);
+  const { openConnection } = await import('./client/open.js');
+  return openConnection(path, options);
 }

@@ -3,7 +3,11 @@ import { createServer, type Socket } from 'node:net';
 import type { ClusterNode } from '../api/node.js';
 import type { Service } from '../api/services.js';
 import type { Stamp } from '../channel/events.js';
+import type { RtcastError } from '../errors.js';
+import type { Output } from '../lines/events.js';
 import { followNode, startedEvent, untilMembers } from '../lines/node-events.js';
+import { Party } from '../lines/party.js';
+import { openGroups } from '../services/groups/index.js';
 import { LAST_OUTPUT_MS, MAX_CLIENTS, MAX_TOTAL_BACKLOG_BYTES } from './limits.js';
 import { Session } from './session.js';
 import { listenAt } from './socket-file.js';
@@ -15,7 +19,8 @@ export class SocketServer implements Service {
   /** Those that connected before the node had started. */
   private readonly early: Socket[] = [];
   /** The events that say how things stand, for those who connect later. */
-  private readonly standing = new Map<string, [name: string, event: Stamp]>();
+  private view: [name: string, event: Stamp] | undefined;
+  private role: [name: string, event: Stamp] | undefined;
   private node: ClusterNode | undefined;
   private ready = Promise.resolve();
   private backlog = 0;
@@ -41,9 +46,18 @@ export class SocketServer implements Service {
 
   attach(node: ClusterNode): void {
     this.node = node;
+    openGroups(node);
     this.ready = untilMembers(node, this.waitFor);
     followNode(node, (name, event) => this.tellAll(name, event));
     for (const socket of this.early.splice(0)) this.accept(socket);
+  }
+
+  /** Makes standard input a client too. */
+  partyFor(node: ClusterNode, output: Output): Party {
+    return new Party(openGroups(node), output, {
+      isBehind: () => false,
+      cutOff: ({ code, message }) => output.write('error', { ...node.stamp(), code, message }),
+    });
   }
 
   async close(): Promise<void> {
@@ -59,7 +73,7 @@ export class SocketServer implements Service {
   private accept(socket: Socket): void {
     const { node } = this;
     if (node === undefined) return void this.early.push(socket);
-    const session: Session = new Session(node, socket, {
+    const session: Session = new Session(node, openGroups(node), socket, {
       backlogChanged: (change) => this.backlogChanged(change),
       closed: () => this.sessions.delete(session),
     });
@@ -67,14 +81,20 @@ export class SocketServer implements Service {
     if (this.sessions.size > MAX_CLIENTS) {
       return session.refuse('too_many_clients', `the node serves ${MAX_CLIENTS} clients already`);
     }
-    session.write('started', startedEvent(node));
-    for (const [name, event] of this.standing.values()) session.write(name, event);
+    try {
+      session.write('started', { ...startedEvent(node), client: session.party.client.name });
+    } catch (error) {
+      const { code, message } = error as RtcastError;
+      return session.refuse(code, message);
+    }
+    for (const standing of [this.view, this.role]) if (standing) session.write(...standing);
     void this.ready.then(() => session.read());
   }
 
   private tellAll(name: string, event: Stamp): void {
-    if (name === 'view' || name === 'excluded') this.standing.set('view', [name, event]);
-    for (const session of this.sessions) session.write(name, event);
+    if (name === 'view' || name === 'excluded') this.view = [name, event];
+    if (name === 'role') this.role = [name, event];
+    for (const session of this.sessions) session.tell(name, event);
   }
 
   private backlogChanged(change: number): void {

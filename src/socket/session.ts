@@ -3,7 +3,9 @@ import type { ClusterNode } from '../api/node.js';
 import type { Stamp } from '../channel/events.js';
 import type { Output } from '../lines/events.js';
 import { formatJson } from '../lines/json.js';
+import { Party } from '../lines/party.js';
 import { RequestReader } from '../lines/request-reader.js';
+import type { Groups } from '../services/groups/index.js';
 import * as limits from './limits.js';
 import { Outlet } from './outlet.js';
 
@@ -16,6 +18,7 @@ export interface SessionPorts {
 
 /** The node's side of one connection. */
 export class Session implements Output {
+  readonly party: Party;
   private readonly outlet: Outlet;
   private readonly reader: RequestReader;
   private isEnding = false;
@@ -24,6 +27,7 @@ export class Session implements Output {
 
   constructor(
     private readonly node: ClusterNode,
+    groups: Groups,
     private readonly socket: Socket,
     private readonly ports: SessionPorts,
   ) {
@@ -31,7 +35,14 @@ export class Session implements Output {
       changed: (change) => this.backlogChanged(change),
       broken: () => void (socket.readableEnded && socket.destroy()),
     });
-    this.reader = new RequestReader(node, this, { maxPendingBytes: limits.MAX_PENDING_BYTES });
+    const party = (this.party = new Party(groups, this, {
+      isBehind: () => this.backlog >= limits.LOSSY_BYTES,
+      cutOff: ({ code, message }) => this.cutOff(code, message),
+    }));
+    this.reader = new RequestReader(node, this, {
+      party,
+      maxPendingBytes: limits.MAX_PENDING_BYTES,
+    });
     socket.on('close', () => this.closed());
   }
 
@@ -49,12 +60,21 @@ export class Session implements Output {
     this.outlet.write(formatJson(name, event));
   }
 
+  /** For the events of the node, which a client may have muted. */
+  tell(name: string, event: Stamp): void {
+    if (this.reader.wants(name, event)) this.write(name, event);
+  }
+
   /** Ends all that the client has, and leaves it the reason as its last line. */
   cutOff(code: string, why: string): void {
     if (this.isEnding && this.backlog === 0) return;
     this.outlet.discard();
-    this.node.warn('client_cut_off', `a client was cut off (${code}): ${why}`);
+    const { name } = this.party.client;
+    this.party.close('slow');
     this.refuse(code, `this client is cut off: ${why}`);
+    // Not at once: the node may be half way through telling its clients something else.
+    const warning = `client ${JSON.stringify(name)} was cut off (${code}): ${why}`;
+    queueMicrotask(() => this.node.warn('client_cut_off', warning));
   }
 
   refuse(code: string, message: string): void {

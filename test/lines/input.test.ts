@@ -2,12 +2,8 @@ import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LineSplitter } from '../../src/lines/line-splitter.js';
-import {
-  MAX_LINE_BYTES,
-  MAX_PENDING_REQUESTS,
-  RequestReader,
-} from '../../src/lines/request-reader.js';
+import { LineSplitter, MAX_LINE_BYTES } from '../../src/lines/line-splitter.js';
+import { MAX_PENDING_REQUESTS, RequestReader } from '../../src/lines/request-reader.js';
 import { RtcastError } from '../../src/errors.js';
 
 /** A reader on a node whose sends end as `outcome` says. */

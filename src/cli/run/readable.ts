@@ -37,6 +37,7 @@ const SENTENCES: { [Name in keyof Events]: (event: Events[Name]) => string } = {
     `stream ${JSON.stringify(stream)} took ${formatDuration(latency)} to node ${node}`,
   timing: ({ from, bounds: { dj, df } }) =>
     `changed by node ${from}: joins within ${formatDuration(dj)}, failures agreed within ${formatDuration(df)}`,
+  role: ({ role, fence }) => (fence === undefined ? role : `${role}, with fence ${fence}`),
   profile_set: () => 'every member takes the new timing',
   keys_reloaded: () => 'the keys in the file are now in use',
   recorded: ({ path }) => `the flight record is in ${path}`,

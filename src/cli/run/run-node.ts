@@ -8,6 +8,7 @@ import { EventWriter } from '../../lines/event-writer.js';
 import { formatJson } from '../../lines/json.js';
 import { followNode, startedEvent, untilMembers } from '../../lines/node-events.js';
 import { RequestReader } from '../../lines/request-reader.js';
+import type { SocketServer } from '../../socket/server.js';
 import { EXIT_FAILED, reportFailure } from '../exit.js';
 import { DeliveryGate } from './delivery-gate.js';
 import { untilInputIsOurs } from './foreground.js';
@@ -49,10 +50,16 @@ export async function runNode(options: Options, { json, quiet }: OutputStyle): P
   const writer = new EventWriter(output, json ? formatJson : formatReadable, regulate);
   // A program must get every event. A log that nobody reads must not hold the cluster up.
   if (!json) writer.dropWhenUnread(() => node.stamp());
-  const reader = new RequestReader(node, writer, { json });
+  const server = node.services.find((service): service is SocketServer => 'partyFor' in service);
+  const party = json ? server?.partyFor(node, writer) : undefined;
+  const reader = new RequestReader(node, writer, { json, party });
   const closed = new Promise<void>((resolve) => node.once('close', resolve));
 
-  forwardEvents(node, writer, options, quiet);
+  writer.write('started', { ...startedEvent(node), client: party?.client.name });
+  followNode(node, (name, event) => {
+    if ((!quiet || name !== 'message') && reader.wants(name, event)) writer.write(name, event);
+  });
+  reportFailures(node, options);
   const notices = new ServiceNotices(node);
   reload = () => reloadKeys(node, writer);
   record = () => saveFlightRecord(node, writer);
@@ -79,16 +86,7 @@ export async function runNode(options: Options, { json, quiet }: OutputStyle): P
   process.exit();
 }
 
-function forwardEvents(
-  node: LiveNode,
-  writer: EventWriter,
-  { onExclusion }: Options,
-  quiet: boolean,
-): void {
-  writer.write('started', startedEvent(node));
-  followNode(node, (name, event) => {
-    if (!quiet || name !== 'message') writer.write(name, event);
-  });
+function reportFailures(node: LiveNode, { onExclusion }: Options): void {
   node.on('error', reportFailure);
   if (onExclusion !== 'exit') return;
   node.once('excluded', ({ reason, message }) => {

@@ -37,6 +37,11 @@ export function checkWord<Word>(name: string, value: unknown, words: readonly Wo
   throw badArgument(`${name} is one of ${words.map(quote).join(', ')}, not ${quote(value)}`);
 }
 
+/** A misspelt option must not turn into its default. */
+export function checkKeys(options: object, keys: readonly string[]): void {
+  for (const key of Object.keys(options)) checkWord('an option', key, keys);
+}
+
 export function checkWait(name: string, duration: Duration): number {
   const us = microseconds(duration, name);
   if (us >= WAIT_US.least && us <= WAIT_US.most) return us;

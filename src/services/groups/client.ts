@@ -32,6 +32,8 @@ interface Route {
 export class GroupClient extends EventEmitter<GroupClientEvents> {
   /** Its own name and its node's id, as in `arm@3`. */
   readonly name: string;
+  /** @internal Its deadline does not run meanwhile. */
+  isExcused = false;
   readonly #hub: Hub;
   readonly #holder: Holder;
   readonly #streams = new Set<GroupStream>();
@@ -59,6 +61,8 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
   /** Resolves with this client's first view of the group, which is an event too. */
   join(group: string, options: types.GroupJoinOptions = {}): Promise<types.GroupViewEvent> {
     return new Promise((resolve, reject) => {
+      const { beforeView, ...given } = options;
+      check.checkKeys(given, ['mode', 'state', 'timeout']);
       const { mode = 'carry-on', state = false, timeout = limits.DEFAULT_TIMEOUT_US } = options;
       const checked = {
         mode: check.checkWord('mode', mode, MODES),
@@ -66,7 +70,11 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
         timeoutUs: check.checkWait('timeout', timeout),
       };
       this.#checkRoom(check.checkGroup(group));
-      this.#hub.seat(this.#holder, group, checked).joining = { resolve, reject };
+      this.#hub.seat(this.#holder, group, checked).joining = {
+        resolve,
+        reject,
+        beforeView,
+      };
     });
   }
 
@@ -129,8 +137,11 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
     const us = check.checkWait('deadline', deadline);
     const why = `it gave no sign of life within its deadline of ${us / 1000}ms`;
     this.#deadline?.stop();
-    this.#deadline = new Deadline(this.#hub.node, us, () =>
-      this.close('deadline', new RtcastError('client_deadline', why)),
+    this.#deadline = new Deadline(
+      this.#hub.node,
+      us,
+      () => this.isExcused,
+      () => this.close('deadline', new RtcastError('client_deadline', why)),
     );
   }
 

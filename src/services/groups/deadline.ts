@@ -13,6 +13,7 @@ export class Deadline {
   constructor(
     private readonly node: ClusterNode,
     private readonly us: number,
+    private readonly isExcused: () => boolean,
     private readonly missed: () => void,
   ) {
     this.cancel = this.lookLater();
@@ -28,6 +29,7 @@ export class Deadline {
 
   private lookLater(): () => void {
     return this.node.after(Math.ceil(this.us / LOOKS), () => {
+      if (this.isExcused()) this.renew();
       if (++this.silentLooks > LOOKS) this.missed();
       else this.cancel = this.lookLater();
     });

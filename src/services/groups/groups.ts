@@ -1,5 +1,5 @@
 import { type ClusterNode, type Duration, RtcastError } from '../../index.js';
-import { badArgument, checkWait, isClientName, quote } from './checks.js';
+import { badArgument, checkKeys, checkWait, isClientName, quote } from './checks.js';
 import { GroupClient } from './client.js';
 import { addressOf } from './directory.js';
 import { Hub } from './hub.js';
@@ -30,7 +30,9 @@ export class Groups {
     });
   }
 
-  client({ name = this.#freeName(), deadline }: GroupClientOptions = {}): GroupClient {
+  client(options: GroupClientOptions = {}): GroupClient {
+    checkKeys(options, ['name', 'deadline']);
+    const { name = this.#freeName(), deadline } = options;
     if (this.#isClosed) throw new RtcastError('left', 'this node has left the cluster');
     if (!isClientName(name)) {
       const rule = `1 to ${MAX_NAME_BYTES} bytes of text without "@" or control characters`;

@@ -30,7 +30,8 @@ export class LocalGroup {
   private installed: Roster = new Map();
   /** The members of the installed view that have been members ever since. */
   private kept = new Set<string>();
-  private hasSignalled = false;
+  /** Those of them whose nodes have moved with this one ever since. */
+  private sure: readonly string[] = [];
 
   constructor(
     private readonly hub: Hub,
@@ -88,16 +89,16 @@ export class LocalGroup {
     return this.kept.has(sender) || this.latest?.roster.has(sender) !== true;
   }
 
-  /** Tells the members, once in a view, if the node moves on without some of them. */
+  /** Tells the members if the node moves on without some of them. */
   signal(): void {
     const { movingOn, stamp } = this.hub;
-    if (movingOn === undefined || this.hasSignalled) return;
-    const members = [...this.installed.values()]
-      .filter(({ node }) => movingOn.includes(node))
-      .map(({ name }) => name);
-    if (members.length === this.installed.size) return;
-    this.hasSignalled = true;
-    const event = { ...stamp, group: this.name, members: members.sort() };
+    if (movingOn === undefined) return;
+    const members = this.sure.filter((name) =>
+      movingOn.includes(this.installed.get(name)?.node ?? 0),
+    );
+    if (members.length === this.sure.length) return;
+    this.sure = members;
+    const event = { ...stamp, group: this.name, members };
     for (const seat of this.seated) seat.post(() => seat.holder.emit('group_transition', event));
   }
 
@@ -125,7 +126,7 @@ export class LocalGroup {
     this.installed = new Map(roster);
     this.kept = new Set(members);
     this.seated = seats;
-    this.hasSignalled = false;
+    this.sure = members;
     for (const seat of seats) seat.install(seat.view === undefined ? first : view);
     this.transfers.begin(id, roster, fresh, seats);
     this.signal();

@@ -51,7 +51,7 @@ export class Seat {
   leaveReason: LeaveReason | undefined;
   /** It ended before its state came, so the events that waited for that mean nothing. */
   isVoid = false;
-  joining: Outcome<GroupViewEvent> | undefined;
+  joining: (Outcome<GroupViewEvent> & { beforeView?(): void }) | undefined;
   onLeft: (() => void) | undefined;
   /** The forecast in the request that was last heard, and in the one that was last answered. */
   private offered: readonly string[] = [];
@@ -87,6 +87,7 @@ export class Seat {
     this.post(() => {
       const { joining } = this;
       this.joining = undefined;
+      joining?.beforeView?.();
       this.holder.emit('group', view);
       joining?.resolve(view);
     });

@@ -101,6 +101,8 @@ export interface GroupJoinOptions {
   readonly state?: boolean;
   /** How long it may take to answer `flush` or `state_request`. Default 2 s. */
   readonly timeout?: Duration;
+  /** @internal Called just before the event of the view that answers the join. */
+  readonly beforeView?: () => void;
 }
 
 export interface GroupSendOptions {

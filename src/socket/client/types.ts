@@ -1,2 +1,10 @@
-export type { Connection, ConnectionEvents, ConnectOptions } from './connection.js';
+export type {
+  Connection,
+  ConnectionEvents,
+  ConnectionSendOptions,
+  RemoteLease,
+} from './connection.js';
+export type { ConnectOptions } from './open.js';
+export type { RemoteStream } from './remote-stream.js';
+export type { RemoteSubscription } from './remote-subscription.js';
 export type { EventLine } from './wire.js';

@@ -20,6 +20,7 @@ export interface WirePorts {
   closed(): void;
 }
 
+const CLOSE_MS = 10_000;
 const REMEDIES: Record<string, string> = {
   ENOENT: 'start a node with --socket and this path',
   ECONNREFUSED: 'the node that served it has stopped',
@@ -79,8 +80,10 @@ export class Wire {
     this.batch += `${line}\n`;
   }
 
-  /** Lets the code that awaits the last line run before the next is handed on. */
-  pauseForATurn(): void {
+  /** Lets the code that awaits the last line run before the next, or those of `again`, are handed on. */
+  pauseForATurn(again: readonly EventLine[] = []): void {
+    this.lines = again.concat(this.lines.slice(this.next));
+    this.next = 0;
     this.isPaused = true;
     setImmediate(() => {
       this.isPaused = false;
@@ -91,6 +94,8 @@ export class Wire {
   end(): void {
     this.flush();
     this.socket.end();
+    // An answer can wait for ever, as a strict one of the store's does in a minority.
+    setTimeout(() => this.destroy(), CLOSE_MS).unref();
   }
 
   destroy(): void {
