@@ -1,0 +1,97 @@
+import { type FrozenDisk, type Row, rowsOf } from '../disk/disk.js';
+import { HEAD_KEY, type Head } from '../storage/ledger.js';
+import type { Entry } from '../storage/log.js';
+import { liveSpace } from '../storage/table.js';
+import type { Fetch } from './messages.js';
+import type { Page } from './pages.js';
+import type { Session } from './session.js';
+
+/** The application's own best-effort messages queue behind one piece at most. */
+const PIECE_LENGTH = 32 << 10;
+const FORGET_AFTER = '30s';
+
+interface Pupil {
+  /** The log after this is kept for it. */
+  index: number;
+  frozen: FrozenDisk | undefined;
+  cancelTimer: () => void;
+}
+
+/** Answers fetches: with entries, or with the last checkpoint where the log no longer has them. */
+export class Donor {
+  private readonly pupils = new Map<number, Pupil>();
+
+  constructor(private readonly session: Session) {}
+
+  get pinned(): number {
+    return Math.min(...[...this.pupils.values()].map(({ index }) => index));
+  }
+
+  /** The local log is right up to `limit`. */
+  serve(to: number, fetch: Fetch, limit: number): void {
+    const pupil = this.pupils.get(to) ?? { index: 0, frozen: undefined, cancelTimer: () => {} };
+    this.pupils.set(to, pupil);
+    pupil.cancelTimer();
+    pupil.cancelTimer = this.session.after(FORGET_AFTER, () => this.forget(to));
+    this.sendPieces(to, fetch.serial, JSON.stringify(this.pageFor(pupil, fetch, limit)));
+  }
+
+  close(): void {
+    for (const id of this.pupils.keys()) this.forget(id);
+  }
+
+  private pageFor(pupil: Pupil, { index, term, cursor }: Fetch, limit: number): Page {
+    const { log, disk, final, options } = this.session.host.storage;
+    if (cursor !== null) return this.rowsFor(pupil, cursor);
+    thaw(pupil);
+    if (index < log.base.index) {
+      const frozen = (pupil.frozen = disk.freeze());
+      const head = frozen.get(liveSpace(frozen), HEAD_KEY);
+      pupil.index = head === undefined ? 0 : (JSON.parse(head) as Head).index;
+      return pupil.index > index ? this.rowsFor(pupil, '') : { is: 'nothing' };
+    }
+    pupil.index = index;
+    if (index >= limit) return { is: 'nothing' };
+    if (log.termAt(index) !== term) return { is: 'diverged' };
+    const entries: Entry[] = [];
+    for (let at = index + 1, bytes = 0; at <= limit && bytes < options.sizes.pageBytes; at++) {
+      entries.push(log.at(at));
+      bytes += log.at(at)[1].length;
+    }
+    return { is: 'entries', after: index, entries, final };
+  }
+
+  private rowsFor(pupil: Pupil, cursor: string): Page {
+    const { frozen } = pupil;
+    if (frozen === undefined) return { is: 'nothing' };
+    const rows: Row[] = [];
+    let bytes = 0;
+    for (const row of rowsOf(frozen, liveSpace(frozen), cursor)) {
+      rows.push(row);
+      bytes += row[0].length + row[1].length;
+      if (bytes >= this.session.host.storage.options.sizes.pageBytes)
+        return { is: 'rows', rows, isLast: false };
+    }
+    thaw(pupil);
+    return { is: 'rows', rows, isLast: true };
+  }
+
+  private sendPieces(to: number, serial: number, text: string): void {
+    const isLast = text.length <= PIECE_LENGTH;
+    // Half a surrogate pair would not survive UTF-8.
+    const end = PIECE_LENGTH - (text.codePointAt(PIECE_LENGTH - 1)! > 0xffff ? 1 : 0);
+    const sendRest = (): void => this.sendPieces(to, serial, text.slice(end));
+    if (isLast) this.session.send('piece', { to, serial, isLast }, text);
+    else this.session.send('piece', { to, serial, isLast }, text.slice(0, end), sendRest);
+  }
+
+  private forget(id: number): void {
+    thaw(this.pupils.get(id)!);
+    this.pupils.delete(id);
+  }
+}
+
+function thaw(pupil: Pupil): void {
+  pupil.frozen?.close();
+  pupil.frozen = undefined;
+}

@@ -1,0 +1,199 @@
+import { RtcastError } from '../../../index.js';
+import { type Entry } from '../storage/log.js';
+import { HEAD_KEY, type Head } from '../storage/ledger.js';
+import type { Storage } from '../storage/storage.js';
+import { keyAfter, parseJson } from '../text.js';
+import type { Choice } from './election.js';
+import type { Headers } from './messages.js';
+import { type Page, parsePage } from './pages.js';
+import type { Primary } from './primary.js';
+import type { Session } from './session.js';
+import type { Voter } from './voter.js';
+
+const ASK_AGAIN_AFTER = '100ms';
+
+interface Transfer {
+  readonly donor: number;
+  readonly serial: number;
+  text: string;
+}
+
+/**
+ * Keeps the local log equal to the round's: from the entries as they are delivered, or, where it is
+ * behind, from pages that it fetches one at a time. Outside a primary it fetches what is final.
+ */
+export class Follower {
+  /** Up to here the local log is the round's. */
+  matched: number;
+  private readonly storage: Storage;
+  private isFollowing = false;
+  private synced = 0;
+  private ackedIndex = 0;
+  private ackedProbes = 0;
+  private transfer: Transfer | undefined;
+  private serial = 0;
+  private isResting = false;
+  /** The snapshot that is arriving. */
+  private snapshot: { donor: number; cursor: string; index: number } | undefined;
+  /** Outside a primary, replicas whose past is not this one's. */
+  private readonly strangers = new Set<number>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly voter: Voter,
+    private readonly onSnapshot: () => void,
+  ) {
+    this.storage = session.host.storage;
+    this.matched = this.storage.final;
+  }
+
+  step(): void {
+    const { choice, primary } = this.session.round;
+    if (!this.voter.hasReported) return;
+    if (choice === undefined) return this.fetchFinal();
+    if (primary === undefined || !this.voter.hasPromised) return;
+    if (!this.isFollowing) this.begin(choice);
+    this.takeRecent(primary);
+    this.storage.finalize(Math.min(primary.final, this.matched));
+    this.acknowledge(primary);
+    if (this.matched < primary.end && primary.recentAt(this.matched + 1) === undefined)
+      this.fetch(this.donorIn(primary, choice));
+  }
+
+  piece(from: number, { serial, isLast }: Headers['piece'], text: string): void {
+    const { transfer } = this;
+    if (transfer?.serial !== serial || transfer.donor !== from || !this.mayChangeLog) return;
+    transfer.text += text;
+    if (!isLast) return;
+    this.transfer = undefined;
+    this.take(from, parsePage(transfer.text));
+  }
+
+  /** Between a choice and its primary, the log must stay as it is. */
+  private get mayChangeLog(): boolean {
+    return this.isFollowing || this.session.round.choice === undefined;
+  }
+
+  private get hasRoom(): boolean {
+    return this.storage.journal.backlogBytes < this.storage.options.sizes.backlogBytes;
+  }
+
+  private begin({ base }: Choice): void {
+    const { log, final } = this.storage;
+    this.isFollowing = true;
+    this.transfer = this.snapshot = undefined;
+    // Two logs with one term at one index are the same up to there.
+    const shared = Math.min(log.end, base.index);
+    if (log.termAt(shared) === base.term) this.advanceTo(shared);
+    else if (final >= base.index) throw diverged(this.storage.disk.name);
+    else this.advanceTo(final);
+    if (final > base.index) throw diverged(this.storage.disk.name);
+  }
+
+  private takeRecent(primary: Primary): void {
+    let index = this.matched;
+    for (let entry; this.hasRoom && (entry = primary.recentAt(index + 1));)
+      this.storage.log.place(++index, entry);
+    if (index > this.matched) this.advanceTo(index);
+    primary.forget(index, this.storage.options.sizes.backlogBytes);
+  }
+
+  private advanceTo(index: number): void {
+    this.matched = index;
+    this.session.whenDurable(() => (this.synced = index));
+  }
+
+  private acknowledge({ probes, roster }: Primary): void {
+    const isAsked = probes > this.ackedProbes && roster.active.includes(this.session.host.node.id);
+    if (this.synced === this.ackedIndex && !isAsked) return;
+    [this.ackedIndex, this.ackedProbes] = [this.synced, probes];
+    this.session.send('ack', { index: this.synced, probes });
+  }
+
+  private donorIn({ synced }: Primary, { source, base }: Choice): number {
+    let [donor, most] = [source, base.index];
+    for (const [id, index] of synced)
+      if (index > most && id !== this.session.host.node.id) [donor, most] = [id, index];
+    return donor;
+  }
+
+  private fetchFinal(): void {
+    const { reports } = this.session.round;
+    let [donor, most] = [0, this.storage.final];
+    // An empty replica could be filled from the wrong store.
+    if (most === 0) return;
+    for (const [id, { final, roster }] of reports) {
+      const isOurs = roster?.store === this.storage.ledger.head.roster?.store;
+      if (final > most && isOurs && !this.strangers.has(id)) [donor, most] = [id, final];
+    }
+    if (donor !== 0) this.fetch(donor);
+  }
+
+  private fetch(best: number): void {
+    if (this.transfer !== undefined || this.isResting) return;
+    const { matched: index, snapshot } = this;
+    const [to, serial] = [snapshot?.donor ?? best, ++this.serial];
+    const term = this.storage.log.termAt(index)!;
+    this.transfer = { donor: to, serial, text: '' };
+    this.session.send('fetch', { to, serial, index, term, cursor: snapshot?.cursor ?? null });
+  }
+
+  private take(donor: number, page: Page | undefined): void {
+    if (page?.is === 'rows') return this.takeRows(donor, page);
+    this.snapshot = undefined;
+    if (page?.is === 'entries') return this.takeEntries(page.after, page.entries, page.final);
+    if (page?.is === 'diverged') {
+      if (this.isFollowing) throw diverged(this.storage.disk.name);
+      this.strangers.add(donor);
+    }
+    this.rest((wake) => this.session.after(ASK_AGAIN_AFTER, wake));
+  }
+
+  private takeEntries(after: number, entries: readonly Entry[], final: number): void {
+    const { storage } = this;
+    if (after === this.matched) {
+      for (const [offset, entry] of entries.entries()) {
+        storage.promise(entry[0]);
+        storage.log.place(after + offset + 1, entry);
+      }
+      this.advanceTo(after + entries.length);
+      storage.finalize(Math.min(final, this.matched));
+    }
+    this.rest((wake) => this.session.whenDurable(wake));
+  }
+
+  private takeRows(donor: number, { rows, isLast }: Page & { is: 'rows' }): void {
+    const { storage } = this;
+    if (this.snapshot === undefined) storage.table.clearSpare();
+    const snapshot = (this.snapshot ??= { donor, cursor: '', index: 0 });
+    for (const [key, value] of rows) {
+      snapshot.cursor = keyAfter(key);
+      if (key === HEAD_KEY) snapshot.index = (parseJson(value) as Head | undefined)?.index ?? 0;
+    }
+    storage.table.addToSpare(rows);
+    this.rest((wake) =>
+      this.session.whenDurable(() => {
+        wake();
+        if (!isLast || this.snapshot !== snapshot || !this.mayChangeLog) return;
+        this.snapshot = undefined;
+        if (snapshot.index <= this.matched) return;
+        storage.useSnapshot();
+        this.advanceTo(snapshot.index);
+        this.onSnapshot();
+      }),
+    );
+  }
+
+  /** Fetches nothing until `schedule` calls back. */
+  private rest(schedule: (wake: () => void) => void): void {
+    this.isResting = true;
+    schedule(() => (this.isResting = false));
+  }
+}
+
+function diverged(directory: string): RtcastError {
+  const cause = 'they went on without it after disks were lost';
+  const remedy = 'it is untouched; move it away to join them';
+  const message = `${directory} holds final writes that the other replicas lack, as ${cause}: ${remedy}`;
+  return new RtcastError('store_diverged', message);
+}

@@ -1,0 +1,156 @@
+import { type ClusterNode, type Duration, microseconds, RtcastError } from '../../../index.js';
+import { MAX_AFTER, MAX_CALL_BYTES, MAX_CALLS, MAX_ID_BYTES } from '../limits.js';
+import { badArgument, checkName, isRecord, show } from '../text.js';
+
+export interface CallOptions {
+  /** False fails with `no_primary` where the call would wait for a primary. */
+  readonly wait?: boolean;
+  /** Fails with `store_timeout` after this long. */
+  readonly timeout?: Duration;
+  readonly signal?: AbortSignal;
+  /** The ids of operations that must come first. */
+  readonly after?: readonly string[];
+}
+
+/** One call of the application's, from its start until it is answered or given up. */
+export class Call<Value = unknown> {
+  isOver = false;
+  /** Its operation has gone out, so giving up does not undo it. */
+  isSent = false;
+  readonly promise: Promise<Value>;
+  /** What to undo when it ends. */
+  readonly cleanups: (() => void)[] = [];
+  private fulfil!: (value: Value) => void;
+  private fail!: (error: unknown) => void;
+
+  constructor(
+    readonly mayWait: boolean,
+    readonly after: readonly string[],
+  ) {
+    this.promise = new Promise((resolve, reject) => {
+      this.fulfil = resolve;
+      this.fail = reject;
+    });
+  }
+
+  resolve(value: Value): void {
+    if (this.end()) this.fulfil(value);
+  }
+
+  reject(error: unknown): void {
+    if (this.end()) this.fail(error);
+  }
+
+  /** Only `OUTCOME_UNKNOWN` leaves open whether the operation takes effect. */
+  giveUp(cause: RtcastError): void {
+    if (!this.isSent) return this.reject(cause);
+    const message = `the write has gone out, and may still take effect: ${cause.message}`;
+    this.reject(new RtcastError('OUTCOME_UNKNOWN', message, { cause }));
+  }
+
+  private end(): boolean {
+    if (this.isOver) return false;
+    this.isOver = true;
+    for (const cleanup of this.cleanups) cleanup();
+    return true;
+  }
+}
+
+/** What `Calls` needs of a call, whatever its value. */
+export type AnyCall = Omit<Call<never>, 'promise'>;
+
+interface Waiter {
+  readonly call: AnyCall;
+  readonly isReady: () => boolean;
+  readonly next: () => void;
+}
+
+/** The open calls: their limits, their timeouts, and what each is waiting for. */
+export class Calls {
+  private readonly open = new Set<AnyCall>();
+  private readonly waiters = new Set<Waiter>();
+  private bytes = 0;
+
+  constructor(
+    private readonly node: ClusterNode,
+    private readonly wake: () => void,
+  ) {}
+
+  start<Value>(options: CallOptions, bytes: number): Call<Value> {
+    const { wait = true, timeout, signal, after = [] } = options;
+    if (typeof wait !== 'boolean')
+      throw badArgument(`wait must be true or false, not ${show(wait)}`);
+    if (signal !== undefined && !(signal instanceof AbortSignal))
+      throw badArgument(`signal must be an AbortSignal, not ${show(signal)}`);
+    if (!Array.isArray(after) || after.length > MAX_AFTER)
+      throw badArgument(`after must be a list of up to ${MAX_AFTER} ids, not ${show(after)}`);
+    const ids = after.map((id) => checkName(id, 'an id', MAX_ID_BYTES));
+    const timeoutUs = timeout === undefined ? undefined : microseconds(timeout, 'timeout');
+    signal?.throwIfAborted();
+    if (this.open.size >= MAX_CALLS || this.bytes + bytes > MAX_CALL_BYTES) {
+      const limit = `${MAX_CALLS} calls or ${MAX_CALL_BYTES >> 20} MiB`;
+      throw new RtcastError('store_busy', `${limit} wait for the store already: await some first`);
+    }
+
+    const call = new Call<Value>(wait, ids);
+    if (timeoutUs !== undefined)
+      call.cleanups.push(this.node.after(timeoutUs, () => call.giveUp(timedOut(timeout))));
+    if (signal !== undefined) {
+      const abort = (): void => call.reject(signal.reason);
+      signal.addEventListener('abort', abort);
+      call.cleanups.push(() => signal.removeEventListener('abort', abort));
+    }
+    this.open.add(call);
+    this.bytes += bytes;
+    call.cleanups.push(() => {
+      this.open.delete(call);
+      this.bytes -= bytes;
+    });
+    return call;
+  }
+
+  /** Calls `next` as soon as `isReady`, unless the call has ended by then. */
+  when(call: AnyCall, isReady: () => boolean, next: () => void): void {
+    if (call.isOver) return;
+    if (isReady()) return next();
+    const waiter = { call, isReady, next };
+    this.waiters.add(waiter);
+    call.cleanups.push(() => this.waiters.delete(waiter));
+    this.wake();
+  }
+
+  step(isHopeless: boolean): void {
+    for (const waiter of this.waiters) {
+      if (waiter.isReady()) {
+        this.waiters.delete(waiter);
+        waiter.next();
+      } else if (isHopeless && !waiter.call.mayWait) {
+        const why = 'this replica is in no primary: too few of the voters can be reached';
+        waiter.call.giveUp(new RtcastError('no_primary', why));
+      }
+    }
+  }
+
+  close(cause: RtcastError): void {
+    for (const call of this.open) call.giveUp(cause);
+  }
+}
+
+function timedOut(timeout: Duration | undefined): RtcastError {
+  const span = typeof timeout === 'string' ? timeout : `${timeout}us`;
+  return new RtcastError('store_timeout', `the store did not answer within ${span}`);
+}
+
+/** A misspelt option must not silently weaken a call. */
+export function checkOptions(options: unknown, own: readonly string[]): void {
+  if (!isRecord(options)) throw badArgument(`options must be an object, not ${show(options)}`);
+  for (const name in options) {
+    if (options[name] === undefined || own.includes(name)) continue;
+    throw badArgument(`${show(name)} is no option here: there are ${own.join(', ')}`);
+  }
+}
+
+export function checkChoice(value: unknown, what: string, choices: readonly unknown[]): void {
+  if (!choices.includes(value))
+    throw badArgument(`${what} must be one of ${choices.join(', ')}, not ${show(value)}`);
+}

@@ -1,0 +1,132 @@
+import type { Marks } from '../agreement/messages.js';
+import type { Session } from '../agreement/session.js';
+import type { Outcome } from '../storage/ledger.js';
+import type { AnyCall } from './calls.js';
+import type { Tail } from './tail.js';
+
+const BATCH_BYTES = 64 << 10;
+/** Sent and not final. Every replica holds as much in memory for each sender. */
+const WINDOW_BYTES = 1 << 20;
+const WINDOW_CALLS = 4096;
+
+interface Submission {
+  readonly call: AnyCall;
+  readonly text: string;
+  readonly onOutcome: (outcome: Outcome) => void;
+}
+
+/** How far a round has taken this replica's operations. */
+interface Progress {
+  readonly session: Session;
+  nextSerial: number;
+  isSending: boolean;
+  /** Tentative operations that anyone has shared, or put in the log. */
+  readonly shared: Map<string, number>;
+  readonly placed: Map<string, number>;
+  /** Batches that are not final. */
+  readonly window: { index: number; bytes: number; calls: number }[];
+}
+
+/**
+ * Sends operations in order, and again in each round until they are final. What is submitted while
+ * one batch is on its way goes into the next.
+ */
+export class Submitter {
+  private readonly pending = new Map<number, Submission>();
+  private lastSerial = 0;
+  private firstSerial = 1;
+  private progress: Progress | undefined;
+
+  constructor(private readonly tail: Tail) {}
+
+  /** `operation` is JSON. */
+  add(
+    call: AnyCall,
+    operation: string,
+    id: string | undefined,
+    onOutcome: Submission['onOutcome'],
+  ): void {
+    const serial = ++this.lastSerial;
+    const text = `[${serial},${operation}${id === undefined ? '' : `,${JSON.stringify(id)}`}]`;
+    this.pending.set(serial, { call, text, onOutcome });
+    call.cleanups.push(() => this.pending.delete(serial));
+  }
+
+  settle(serial: number, outcome: Outcome): void {
+    const submission = this.pending.get(serial);
+    this.pending.delete(serial);
+    submission?.onOutcome(outcome);
+  }
+
+  noteMarks(session: Session, where: 'shared' | 'placed', marks: Marks): void {
+    const known = this.progressIn(session)[where];
+    for (const [run, serial] of marks) known.set(run, Math.max(serial, known.get(run) ?? 0));
+  }
+
+  step(session: Session): void {
+    const progress = this.progressIn(session);
+    if (progress.isSending) return;
+    const primary = session.ready;
+    if (primary === undefined) return this.share(progress);
+    const { window } = progress;
+    while (window.length > 0 && window[0].index <= primary.final) window.shift();
+    const total = (field: 'bytes' | 'calls'): number =>
+      window.reduce((sum, sent) => sum + sent[field], 0);
+    if (total('bytes') < WINDOW_BYTES && total('calls') < WINDOW_CALLS) this.sendBatch(progress);
+  }
+
+  /** Outside a primary, tentative operations spread to whoever is there, who may meet one. */
+  private share(progress: Progress): void {
+    const { session } = progress;
+    if (session.round.primary !== undefined || this.tail.items.length === 0) return;
+    const { texts, marks } = this.tail.unsent(progress.shared, BATCH_BYTES);
+    if (texts.length === 0) return;
+    const store = session.host.storage.ledger.head.roster?.store ?? '';
+    progress.isSending = true;
+    session.send(
+      'share',
+      { store, marks },
+      `[${texts.join()}]`,
+      () => (progress.isSending = false),
+    );
+  }
+
+  private sendBatch(progress: Progress): void {
+    const { session } = progress;
+    const { texts: carried, marks } = this.tail.unsent(progress.placed, BATCH_BYTES);
+    while (this.firstSerial <= this.lastSerial && !this.pending.has(this.firstSerial))
+      this.firstSerial++;
+    progress.nextSerial = Math.max(progress.nextSerial, this.firstSerial);
+    const own: string[] = [];
+    // A call comes after the tentative ones before it, so those go first.
+    let bytes = carried.reduce((sum, text) => sum + text.length, 0);
+    while (progress.nextSerial <= this.lastSerial && bytes < BATCH_BYTES) {
+      const submission = this.pending.get(progress.nextSerial++);
+      if (submission === undefined) continue;
+      submission.call.isSent = true;
+      own.push(submission.text);
+      bytes += submission.text.length;
+    }
+    if (bytes === 0) return;
+    const { node, storage } = session.host;
+    const batch = `[${node.id},"${storage.runs[0]}",${this.firstSerial - 1},[${carried.join()}],[${own.join()}]]`;
+    progress.isSending = true;
+    session.send('entry', { marks }, batch, () => {
+      progress.isSending = false;
+      progress.window.push({ index: session.round.primary!.end, bytes, calls: own.length });
+    });
+  }
+
+  private progressIn(session: Session): Progress {
+    if (this.progress?.session === session) return this.progress;
+    const [shared, placed] = [new Map(), new Map()];
+    return (this.progress = {
+      session,
+      nextSerial: 0,
+      isSending: false,
+      shared,
+      placed,
+      window: [],
+    });
+  }
+}

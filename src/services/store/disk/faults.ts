@@ -1,0 +1,38 @@
+import { statfsSync } from 'node:fs';
+import { RtcastError } from '../../../index.js';
+import { messageOf } from '../text.js';
+
+/** SQLite reports some writes to a full disk as plain I/O errors. */
+const NEARLY_FULL_BYTES = 64 << 10;
+
+export function damaged(directory: string, why: string): RtcastError {
+  const remedy = 'move the directory away and start again, and the other replicas will refill it';
+  return new RtcastError(
+    'store_damaged',
+    `the store in ${directory} is damaged (${why}): ${remedy}`,
+  );
+}
+
+/** Puts what SQLite or the system threw in the user's terms. */
+export function diskFault(directory: string, error: unknown): RtcastError {
+  if (error instanceof RtcastError) return error;
+  const code = String((error as { code?: unknown } | undefined)?.code);
+  const why = messageOf(error);
+  if (/^SQLITE_(CORRUPT|NOTADB|ERROR|IOERR_SHORT_READ)/.test(code) || error instanceof SyntaxError)
+    return damaged(directory, why);
+  if (/^(SQLITE_FULL|ENOSPC|EDQUOT)/.test(code) || isFull(directory)) {
+    const message = `the disk of ${directory} is full: make room, and start this replica again`;
+    return new RtcastError('store_disk_full', message);
+  }
+  const remedy = 'check that it is a directory that this user may write, on a sound disk';
+  return new RtcastError('store_disk_failed', `${directory} cannot be used (${why}): ${remedy}`);
+}
+
+function isFull(directory: string): boolean {
+  try {
+    const { bavail, bsize, blocks } = statfsSync(directory);
+    return blocks > 0 && bavail * bsize < NEARLY_FULL_BYTES;
+  } catch {
+    return false;
+  }
+}

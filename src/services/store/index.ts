@@ -1,0 +1,25 @@
+export type { CallOptions } from './calls/calls.js';
+export type { Committed } from './calls/outcomes.js';
+export type { ReadOptions, Snapshot, SnapshotOptions } from './calls/reads.js';
+export type { Answered } from './calls/spread.js';
+export type { QueueOptions, Tentative, WriteOptions } from './calls/writes.js';
+export { openStore, storeOf } from './kv/open-store.js';
+export type {
+  Condition,
+  Entries,
+  Entry,
+  ListOptions,
+  Store,
+  StoreSnapshot,
+  StoreWriteOptions,
+  TentativelyWritten,
+  Transaction,
+  Written,
+} from './kv/store.js';
+export type { Value } from './kv/values.js';
+export type { Change, Watch, WatchEvents } from './kv/watch.js';
+export type { Machine, ReadonlyState, State } from './machine.js';
+export { openReplica } from './open.js';
+export type { ReplicaOptions } from './open.js';
+export type { FinalEvent, Replica, ReplicaEvents } from './replica.js';
+export type { ReplicaStatus } from './status.js';

@@ -1,0 +1,247 @@
+import type { CallOptions } from '../calls/calls.js';
+import { checkChoice } from '../calls/calls.js';
+import type { ReadOptions, SnapshotOptions } from '../calls/reads.js';
+import type { QueueOptions, WriteOptions } from '../calls/writes.js';
+import type { Replica } from '../replica.js';
+import type { ReplicaStatus } from '../status.js';
+import { badArgument, checkWhole, isRecord, show } from '../text.js';
+import type { Answer, Cell, Operation, Query, Result } from './machine.js';
+import type { StoredCondition, StoredEntry } from './machine.js';
+import { checkKey, checkList, checkPrefix, fromStored, MAX_KEYS } from './values.js';
+import { toStored, toStoredOrNull, type Value } from './values.js';
+import { type Watch, Watches } from './watch.js';
+
+export interface Entry {
+  readonly key: string;
+  /** Null if the key is absent. */
+  readonly value: Value | null;
+  /** The position of its last write, or 0 if it is absent. */
+  readonly version: number;
+}
+
+export interface Entries {
+  readonly entries: Entry[];
+  /** The position of the state that was read. */
+  readonly position: number;
+}
+
+export interface ListOptions extends ReadOptions {
+  /** The last key of the page before. */
+  readonly startAfter?: string;
+  /** Up to 1,000, which is the default. */
+  readonly limit?: number;
+}
+
+/** A value of null, or a version of 0, asks that the key be absent. */
+export type Condition =
+  | { readonly key: string; readonly value: Value | null }
+  | { readonly key: string; readonly version: number };
+
+export interface Transaction {
+  /** Null deletes a key. */
+  readonly set: Readonly<Record<string, Value | null>> | ReadonlyMap<string, Value | null>;
+  readonly if?: readonly Condition[];
+}
+
+export interface StoreWriteOptions extends QueueOptions {
+  /** `tentative` needs no primary: it resolves once the write is on this replica's disk. */
+  readonly consistency?: 'strict' | 'everywhere' | 'tentative';
+}
+
+export interface Effect {
+  /** False if a condition did not hold, and nothing was written. */
+  readonly succeeded: boolean;
+  /** After `increment`, the counter. */
+  readonly value?: string;
+}
+
+export interface Written extends Effect {
+  readonly position: number;
+}
+
+/** Its own fields are a guess from this replica's dirty state. */
+export interface TentativelyWritten extends Effect {
+  readonly id: string;
+  readonly final: Promise<Written>;
+}
+
+type ResultOf<Consistency> = Consistency extends 'tentative' ? TentativelyWritten : Written;
+type Consistency = StoreWriteOptions['consistency'];
+type With<C extends Consistency> = StoreWriteOptions & { readonly consistency?: C };
+
+export interface StoreSnapshot {
+  readonly position: number;
+  /** All keys in order, as they were at `position`. It reads the disk as it goes. */
+  entries(): Iterable<Entry>;
+  close(): void;
+}
+
+/** A replica of the key-value store. */
+export class Store {
+  readonly #replica: Replica<Operation, Result, Query, Answer>;
+  readonly #watches: Watches;
+
+  /** @internal */
+  constructor(replica: Replica<Operation, Result, Query, Answer>) {
+    this.#replica = replica;
+    this.#watches = new Watches(replica);
+  }
+
+  get status(): ReplicaStatus {
+    return this.#replica.status;
+  }
+
+  async get(key: string, options?: ReadOptions): Promise<Entry & { readonly position: number }> {
+    const { entries, position } = await this.getMany([key], options);
+    return { ...entries[0], position };
+  }
+
+  /** All from one state. */
+  async getMany(keys: readonly string[], options?: ReadOptions): Promise<Entries> {
+    const query = { keys: Array.from(checkList(keys, 'the keys'), checkKey) };
+    const { answer, position } = await this.#replica.query(query, options);
+    return { entries: answer.entries.map(toEntry), position };
+  }
+
+  /** One page, in the order of code points. */
+  async list(
+    prefix = '',
+    options: ListOptions = {},
+  ): Promise<Entries & { readonly more: boolean }> {
+    const { startAfter, limit = MAX_KEYS, ...rest } = options;
+    const query = {
+      prefix: checkPrefix(prefix),
+      startAfter: startAfter === undefined ? undefined : checkPrefix(startAfter, 'startAfter'),
+      limit: checkWhole(limit, 'limit', 1, MAX_KEYS),
+    };
+    const { answer, position } = await this.#replica.query(query, rest);
+    return { entries: answer.entries.map(toEntry), more: answer.more, position };
+  }
+
+  put<C extends Consistency = 'strict'>(
+    key: string,
+    value: Value,
+    options?: With<C>,
+  ): Promise<ResultOf<C>> {
+    return this.#perform(() => ({ set: [[checkKey(key), toStored(value)]] }), options);
+  }
+
+  delete<C extends Consistency = 'strict'>(key: string, options?: With<C>): Promise<ResultOf<C>> {
+    return this.#perform(() => ({ set: [[checkKey(key), null]] }), options);
+  }
+
+  /** Null stands for an absent key, as `expected` and as `value`. */
+  compareAndSet<C extends Consistency = 'strict'>(
+    key: string,
+    expected: Value | null,
+    value: Value | null,
+    options?: With<C>,
+  ): Promise<ResultOf<C>> {
+    return this.write({ set: new Map([[key, value]]), if: [{ key, value: expected }] }, options);
+  }
+
+  /** Writes several keys at once, if every condition holds. */
+  write<C extends Consistency = 'strict'>(
+    transaction: Transaction,
+    options?: With<C>,
+  ): Promise<ResultOf<C>> {
+    return this.#perform(() => toOperation(transaction), options);
+  }
+
+  /** Adds to a whole number that is stored as decimal text. An absent key counts as 0. */
+  increment<C extends Consistency = 'strict'>(
+    key: string,
+    by = 1,
+    options?: With<C>,
+  ): Promise<ResultOf<C>> {
+    return this.#perform(() => {
+      if (Number.isSafeInteger(by)) return { add: checkKey(key), by };
+      throw badArgument(`a counter changes by a whole number, not by ${show(by)}`);
+    }, options);
+  }
+
+  /** What came of the write with this id. Undefined until it is final here, or if forgotten. */
+  outcome(id: string): Written | undefined {
+    const outcome = this.#replica.outcome(id);
+    return outcome && toWritten(outcome);
+  }
+
+  watch(prefix = ''): Watch {
+    this.#replica.checkOpen();
+    return this.#watches.add(checkPrefix(prefix));
+  }
+
+  /** For a backup. Close it soon: the directory grows while it is open. */
+  async snapshot(options?: SnapshotOptions): Promise<StoreSnapshot> {
+    const { state, position, close } = await this.#replica.snapshot(options);
+    function* entries(): Generator<Entry> {
+      for (const [key, cell] of state.list<Cell>()) yield toEntry([key, ...cell]);
+    }
+    return { position, entries, close };
+  }
+
+  addVoter(id: number, options?: CallOptions): Promise<void> {
+    return this.#replica.addVoter(id, options);
+  }
+
+  removeVoter(id: number, options?: CallOptions): Promise<void> {
+    return this.#replica.removeVoter(id, options);
+  }
+
+  setMinimum(minimum: number, options?: CallOptions): Promise<void> {
+    return this.#replica.setMinimum(minimum, options);
+  }
+
+  close(): Promise<void> {
+    return this.#replica.close();
+  }
+
+  async #perform<C>(make: () => Operation, options: StoreWriteOptions = {}): Promise<ResultOf<C>> {
+    const mode = options?.consistency ?? 'strict';
+    checkChoice(mode, 'consistency', ['strict', 'everywhere', 'tentative']);
+    if (mode !== 'tentative')
+      return toWritten(await this.#replica.submit(make(), options as WriteOptions)) as ResultOf<C>;
+    const { consistency, ...rest } = options;
+    const { id, result, final: committed } = await this.#replica.queue(make(), rest);
+    const final = committed.then(toWritten);
+    final.catch(() => undefined);
+    return { id, ...toEffect(result), final } as ResultOf<C>;
+  }
+}
+
+function toEntry([key, version, stored]: StoredEntry): Entry {
+  return { key, value: fromStored(stored), version };
+}
+
+function toEffect(result: Result): Effect {
+  return typeof result === 'string' ? { succeeded: true, value: result } : { succeeded: result };
+}
+
+function toWritten({ position, result }: { position: number; result: Result }): Written {
+  return { position, ...toEffect(result) };
+}
+
+function toOperation(transaction: Transaction): Operation {
+  const isShaped =
+    isRecord(transaction) && Object.keys(transaction).every((name) => ['set', 'if'].includes(name));
+  if (!isShaped || !isRecord(transaction.set as unknown))
+    throw badArgument(
+      `a transaction is like { set: { a: '1' }, if: [] }, not ${show(transaction)}`,
+    );
+  const { set, if: conditions = [] } = transaction;
+  const pairs: [string, unknown][] = set instanceof Map ? [...set] : Object.entries(set);
+  return {
+    set: checkList(pairs, 'the keys').map(([key, value]) => [checkKey(key), toStoredOrNull(value)]),
+    if: Array.from(checkList(conditions, 'the conditions'), toCondition),
+  };
+}
+
+function toCondition(condition: unknown): StoredCondition {
+  if (!isRecord(condition) || (condition.value === undefined) === (condition.version === undefined))
+    throw badArgument(
+      `a condition has a key, and a value or a version: ${show(condition)} does not`,
+    );
+  const key = checkKey(condition.key);
+  if (condition.version === undefined) return { key, value: toStoredOrNull(condition.value) };
+  return { key, version: checkWhole(condition.version, 'a version', 0, Number.MAX_SAFE_INTEGER) };
+}

@@ -1,0 +1,41 @@
+/** An operation, a query, or one value of a machine's state, as JSON. */
+export const MAX_JSON_BYTES = 512 << 10;
+export const MAX_RESULT_BYTES = 64 << 10;
+export const MAX_KEY_BYTES = 1024;
+export const MAX_ID_BYTES = 128;
+export const MAX_AFTER = 64;
+export const MAX_VOTERS = 64;
+
+/** Calls that wait on one replica. */
+export const MAX_CALLS = 65_536;
+export const MAX_CALL_BYTES = 64 << 20;
+
+/** Tentative operations that one replica holds. */
+export const MAX_TENTATIVE = 10_000;
+export const MAX_TENTATIVE_BYTES = 16 << 20;
+
+/** Sizes that tests make small, so that short runs meet snapshots and full buffers. */
+export interface Sizes {
+  /** Named operations whose outcome is remembered. It is part of the stored format. */
+  readonly records: number;
+  /** The state goes to disk after this many changed rows or log entries. */
+  readonly checkpointRows: number;
+  readonly checkpointBytes: number;
+  /** What stays in the log behind the checkpoint, for replicas that were away briefly. */
+  readonly keptEntries: number;
+  readonly keptBytes: number;
+  /** A replica whose disk is this far behind stops following, and catches up later. */
+  readonly backlogBytes: number;
+  /** One step of catching up. */
+  readonly pageBytes: number;
+}
+
+export const SIZES: Sizes = {
+  records: 100_000,
+  checkpointRows: 2048,
+  checkpointBytes: 1 << 20,
+  keptEntries: 4096,
+  keptBytes: 2 << 20,
+  backlogBytes: 8 << 20,
+  pageBytes: 128 << 10,
+};

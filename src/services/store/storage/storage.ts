@@ -1,0 +1,157 @@
+import { RtcastError } from '../../../index.js';
+import type { Roster } from '../agreement/roster.js';
+import type { Disk } from '../disk/disk.js';
+import { damaged } from '../disk/faults.js';
+import type { Sizes } from '../limits.js';
+import type { Machine } from '../machine.js';
+import { show } from '../text.js';
+import { Journal } from './journal.js';
+import { Ledger } from './ledger.js';
+import { isRosterEntry, Log } from './log.js';
+import { Table } from './table.js';
+
+const MAX_RUNS = 16;
+/** A replica that is catching up can hold back trimming, up to this much. */
+const MAX_PINNED_BYTES = 64 << 20;
+
+/** Whose directory it is. */
+export interface Owner {
+  readonly cluster: string;
+  readonly node: number;
+}
+
+export interface StorageOptions extends Owner {
+  readonly machine: Machine;
+  readonly sizes: Sizes;
+  /** Makes 16 random hexadecimal digits. */
+  readonly newToken: () => string;
+}
+
+/** All that one replica keeps: its promise, its log, and the state that the final part gives. */
+export class Storage {
+  readonly journal: Journal;
+  readonly log: Log;
+  readonly table: Table;
+  readonly ledger: Ledger;
+  /** The runs that this directory has been through, this one first. A copy has forgotten them. */
+  readonly runs: readonly string[];
+  /** No entry of an earlier term is acknowledged any more. */
+  promised: number;
+  /** The entries up to here never change. */
+  final: number;
+  /** The index of the state that is on disk. */
+  private saved: number;
+  private unsavedBytes = 0;
+
+  constructor(
+    readonly disk: Disk,
+    readonly options: StorageOptions,
+  ) {
+    checkOwner(disk, this.owner);
+    this.journal = new Journal(disk);
+    this.log = new Log(disk, this.journal);
+    this.table = new Table(disk, this.journal);
+    this.ledger = new Ledger(this.table, options.machine, options.sizes.records);
+    this.saved = this.ledger.head.index;
+    this.promised = Number(disk.get('meta', 'promised') ?? 0);
+    this.final = Math.max(this.saved, Number(disk.get('meta', 'final') ?? 0));
+    if (this.saved < this.log.base.index || this.final > this.log.end)
+      throw damaged(disk.name, 'its log does not fit its state');
+
+    this.runs = [options.newToken(), ...this.earlierRuns()];
+  }
+
+  /** Writes whose directory this is, and that a new run has begun. */
+  claim(): Promise<void> {
+    const { journal, disk } = this;
+    journal.add(['meta', 'owner', JSON.stringify(this.owner)]);
+    journal.add(['meta', 'runs', JSON.stringify([disk.fingerprint, this.runs])]);
+    this.table.clearSpare();
+    return new Promise((resolve, reject) => {
+      journal.onFault = reject;
+      journal.whenDurable(resolve);
+    });
+  }
+
+  /** The last one in the log, final or not. Null until this replica is part of a store. */
+  get roster(): Roster | null {
+    const { log, ledger } = this;
+    for (let index = log.end; index > ledger.head.index; index--)
+      if (isRosterEntry(log.at(index))) return JSON.parse(log.at(index)[1]) as Roster;
+    return ledger.head.roster;
+  }
+
+  promise(term: number): void {
+    if (term <= this.promised) return;
+    this.promised = term;
+    this.journal.add(['meta', 'promised', String(term)]);
+  }
+
+  /** A replica that loses this in a power cut learns it again, so it costs no sync. */
+  finalize(index: number): void {
+    if (index <= this.final) return;
+    this.final = index;
+    this.journal.note('final', String(index));
+  }
+
+  /** Applies the final entries. The log keeps what follows `pinned`, if it can. */
+  applyFinal(pinned: () => number): void {
+    const { ledger, log, table } = this;
+    while (ledger.head.index < this.final) {
+      const entry = log.at(ledger.head.index + 1);
+      this.unsavedBytes += entry[1].length;
+      ledger.applyNext(entry);
+    }
+    if (table.isSaving || !this.isCheckpointDue()) return;
+    const { index } = ledger.head;
+    const { keptEntries, keptBytes } = this.options.sizes;
+    log.trim(Math.min(this.saved, pinned()), keptEntries, keptBytes);
+    log.trim(this.saved, Infinity, MAX_PINNED_BYTES);
+    this.unsavedBytes = 0;
+    ledger.writeHead();
+    table.save(() => (this.saved = Math.max(this.saved, index)));
+  }
+
+  /** Takes the snapshot in the spare table for its state. It is one write, so all or nothing. */
+  useSnapshot(): void {
+    this.table.useSpare();
+    this.ledger.reload();
+    const { index, term } = this.ledger.head;
+    this.log.startAfter({ index, term });
+    this.promise(term);
+    this.finalize(index);
+    this.saved = index;
+  }
+
+  private get owner(): Record<string, unknown> {
+    const { cluster, node, machine } = this.options;
+    return { cluster, node, store: machine.name };
+  }
+
+  private isCheckpointDue(): boolean {
+    const { checkpointRows, checkpointBytes } = this.options.sizes;
+    const { top } = this.table;
+    const rows = Math.max(top.changes.size, this.ledger.head.index - this.saved);
+    const bytes = Math.max(top.bytes, this.unsavedBytes);
+    // Replicas take their checkpoints at different times, so that a majority is always free.
+    const stagger = 1 + (this.options.node % 7) / 7;
+    return rows >= checkpointRows * stagger || bytes >= checkpointBytes * stagger;
+  }
+
+  private earlierRuns(): string[] {
+    const stored = this.disk.get('meta', 'runs') ?? '["",[]]';
+    const [fingerprint, runs] = JSON.parse(stored) as [string, string[]];
+    if (fingerprint !== this.disk.fingerprint) return [];
+    const seat = this.roster?.seats[this.options.node];
+    return runs.filter((run, age) => age < MAX_RUNS - 2 || run === seat);
+  }
+}
+
+function checkOwner(disk: Disk, owner: Record<string, unknown>): void {
+  const stored = JSON.parse(disk.get('meta', 'owner') ?? JSON.stringify(owner)) as typeof owner;
+  for (const [field, value] of Object.entries(owner)) {
+    if (stored[field] === value) continue;
+    const whose = `${disk.name} belongs to ${field} ${show(stored[field])}, not ${show(value)}`;
+    throw new RtcastError('store_foreign', `${whose}: correct that, or use another directory`);
+  }
+}
