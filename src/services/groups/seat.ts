@@ -132,23 +132,23 @@ export class Seat {
 
   /** Its place in the order has come. `error` is for a join that has not been answered. */
   end(reason: LeftEvent['reason'], error?: RtcastError): void {
-    const { holder, group, joining, options } = this;
-    const hadView = this.view !== undefined;
+    const { holder, group, options } = this;
+    // With a view, the answer to its join is in the mailbox already.
+    const joining = this.view === undefined ? this.joining : undefined;
     const isWanted = reason === 'excluded' && this.leaveReason === undefined;
     // A member that flushes must know which view it sends in, so it has to ask again itself.
-    const rejoins = isWanted && (options.mode === 'carry-on' || joining !== undefined);
+    const rejoins = isWanted && (options.mode === 'carry-on' || this.view === undefined);
     const event = { ...this.hub.stamp, group, reason: this.leaveReason ?? reason };
     this.withdraw(reason === 'excluded' ? 'disconnect' : reason);
     this.hub.seats.delete(this.serial);
-    if (rejoins) {
-      this.joining = undefined;
-      this.hub.seat(holder, group, options).joining = joining;
-    }
-    holder.mailbox.post(() => {
-      this.joining?.reject(error ?? notJoined(group, event.reason));
-      if (hadView) holder.emit('left', rejoins ? { ...event, rejoining: true } : event);
+    if (rejoins) this.hub.seat(holder, group, options).joining = joining;
+    if (rejoins && this.view === undefined) return;
+    const tell = (): void => {
+      if (joining !== undefined) joining.reject(error ?? notJoined(group, event.reason));
+      else holder.emit('left', rejoins ? { ...event, rejoining: true } : event);
       this.onLeft?.();
-    });
+    };
+    holder.mailbox.post(tell);
   }
 
   /** The client has closed, and hears of nothing more. */
