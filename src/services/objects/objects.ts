@@ -1,0 +1,287 @@
+import { EventEmitter } from 'node:events';
+import {
+  type ClusterNode,
+  type HandoverEvent,
+  type RoleEvent,
+  RtcastError,
+  type WarningEvent,
+} from '../../index.js';
+import { bundlesOf } from './bundles.js';
+import type { UnreadyEvent } from './readiness.js';
+import { Replica } from './replica.js';
+import { type Entry, isShared } from './table.js';
+import {
+  checkLength,
+  checkName,
+  MAX_OBJECT_BYTES,
+  MAX_OBJECTS,
+  MAX_TOTAL_BYTES,
+  type RegisterOptions,
+  type Terms,
+  termsOf,
+  toValue,
+} from './terms.js';
+
+const MAX_WAITING = 4 * MAX_OBJECTS;
+
+/** Times are in microseconds. */
+export interface ObjectReading {
+  /** The caller's to keep. */
+  readonly data: Uint8Array;
+  /** The most that this copy is behind the leader's. Infinity if that is unknown. */
+  readonly age: number;
+  /** The cluster time of the `update` that wrote it, if one has. */
+  readonly written: number | undefined;
+}
+
+export interface ObjectInfo {
+  readonly name: string;
+  /** The largest value. */
+  readonly bytes: number;
+  /** Undefined until it is registered. */
+  readonly window: number | undefined;
+  readonly distance: Readonly<Record<string, number>>;
+  readonly age: number;
+}
+
+export interface ObjectsEvents {
+  /** This node leads, or could take over with every copy within its window. */
+  ready: [];
+  unready: [UnreadyEvent];
+}
+
+interface Waiter {
+  isDone(): boolean;
+  resolve(): void;
+  reject(error: Error): void;
+}
+
+/** Opens this node's primary-backup objects: the leader writes them, and all others hold copies. */
+export function openObjects(node: ClusterNode): Objects {
+  if (typeof (node as Partial<ClusterNode> | undefined)?.topic !== 'function')
+    throw new RtcastError('bad_argument', 'openObjects() takes the node that join() resolves with');
+  if (node.voters.length === 0)
+    throw new RtcastError('bad_option', 'objects need a leader: give every node the option voters');
+  return new Objects(node);
+}
+
+export class Objects extends EventEmitter<ObjectsEvents> {
+  readonly #node: ClusterNode;
+  readonly #replica: Replica;
+  readonly #waiters = new Set<Waiter>();
+  /** Registrations take turns, since each changes what the next has to fit beside. */
+  #lastRegistration: Promise<unknown> = Promise.resolve();
+  #registrations = 0;
+  #isClosed = false;
+
+  /** @internal */
+  constructor(node: ClusterNode) {
+    super();
+    this.#node = node;
+    this.#replica = new Replica(node, {
+      changed: () => this.#wake(),
+      // Later, so that a listener neither runs inside a change nor misses one made while opening.
+      readied: (obstacle) =>
+        queueMicrotask(() => (obstacle ? this.emit('unready', obstacle) : this.emit('ready'))),
+    });
+    node.prependListener('role', this.#onRole).on('handover', this.#onHandover);
+    node.on('timing', this.#onTiming).on('warning', this.#onWarning).on('close', this.#stop);
+    this.#replica.start();
+  }
+
+  get isReady(): boolean {
+    return !this.#isClosed && this.#replica.readiness.isReady;
+  }
+
+  /** Resolves as soon as `isReady`. */
+  whenReady(): Promise<void> {
+    return this.#until(() => this.isReady);
+  }
+
+  /** Makes an object on this node. If it exists, it keeps its value and this returns false. */
+  create(name: string, value: Uint8Array | string): boolean {
+    this.#checkOpen();
+    checkName(name);
+    const data = toValue(name, value, MAX_OBJECT_BYTES);
+    const { table } = this.#replica;
+    if (table.entries.has(name)) return false;
+    if (table.add(name, data) !== undefined) return true;
+    throw new RtcastError('too_many_objects', `${MAX_OBJECTS} objects exist: destroy or join some`);
+  }
+
+  /** Has an object admitted. Rejects with an `ObjectRefusedError` if its window does not fit. */
+  async register(name: string, options: RegisterOptions): Promise<void> {
+    const entry = this.#existing(name);
+    const terms = termsOf(name, options, entry.copy.data.length);
+    checkWaiting(this.#registrations);
+    this.#registrations++;
+    const done = this.#lastRegistration.then(() => this.#admit(name, terms, options));
+    this.#lastRegistration = done.catch(() => undefined).then(() => this.#registrations--);
+    return done;
+  }
+
+  /** Copies `value` and returns at once. False, and nothing changes, unless this node leads. */
+  update(name: string, value: Uint8Array | string): boolean {
+    if (this.#isClosed) return false;
+    const entry = this.#existing(name);
+    const data = toValue(name, value, entry.terms?.bytes ?? MAX_OBJECT_BYTES);
+    const reign = this.#replica.leading();
+    reign?.write(entry, data);
+    return reign !== undefined;
+  }
+
+  /** This node's copy, or undefined if it knows no such object. */
+  query(name: string): ObjectReading | undefined {
+    const entry = this.#replica.table.entries.get(name);
+    if (entry === undefined) return undefined;
+    const { data, writtenUs } = entry.copy;
+    const written = Number.isNaN(writtenUs) ? undefined : writtenUs;
+    return { data: data.slice(), age: this.#replica.ageOf(entry), written };
+  }
+
+  /** Sorted by name. */
+  list(): ObjectInfo[] {
+    const infos = [...this.#replica.table.entries.values()].map((entry) => ({
+      name: entry.name,
+      bytes: entry.terms?.bytes ?? MAX_OBJECT_BYTES,
+      window: entry.terms?.window,
+      distance: Object.fromEntries(entry.terms?.distances ?? []),
+      age: this.#replica.ageOf(entry),
+    }));
+    return infos.sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  /** Removes an object from every node, and frees its streams. False if there is none. */
+  destroy(name: string): boolean {
+    this.#checkOpen();
+    const replica = this.#replica;
+    const reign = replica.leading();
+    const entry = replica.table.entries.get(name);
+    if (entry === undefined) return false;
+    if (reign === undefined && isShared(entry))
+      throw new RtcastError('not_leader', `only the leader can destroy object "${name}"`);
+    replica.table.remove(name);
+    reign?.destroy(entry);
+    replica.changed();
+    return true;
+  }
+
+  /** Sends a leader's last updates, and frees this node's streams. Other nodes keep their copies. */
+  async close(): Promise<void> {
+    const flushed = this.#replica.leading() && this.#replica.exchange.flush();
+    this.#stop();
+    await flushed;
+  }
+
+  async #admit(name: string, terms: Terms, options: RegisterOptions): Promise<void> {
+    const replica = this.#replica;
+    const entry = this.#existing(name);
+    if (!this.#mayChange(entry, terms, options)) return;
+    this.#checkFits(entry, terms);
+    const adopt = (): void => {
+      if (!this.#mayChange(this.#existing(name), terms, options)) return;
+      const current = this.#existing(name);
+      checkLength(name, current.copy.data, terms.bytes);
+      current.terms = terms;
+      replica.plan();
+      replica.leading()?.register(current);
+      replica.changed();
+    };
+    const bundles = bundlesOf(replica.allTerms().set(name, terms), this.#node);
+    const bundle = bundles.find(({ names }) => names.includes(name));
+    if (bundle === undefined || !replica.mayLead) return adopt();
+    await replica.reservations.admit(bundle, adopt);
+  }
+
+  /** A standby keeps to the terms that a leader has set. */
+  #mayChange(entry: Entry, terms: Terms, options: RegisterOptions): boolean {
+    if (!isShared(entry)) return true;
+    const asked = { ...terms, bytes: options.bytes ?? entry.terms?.bytes };
+    if (JSON.stringify(asked) === JSON.stringify(entry.terms)) return false;
+    if (this.#replica.leading()?.isSettled === true) return true;
+    const message = `object "${entry.name}" keeps the leader's options, which differ from this node's`;
+    this.#node.warn('object_differs', message);
+    return false;
+  }
+
+  #checkFits({ name, copy }: Entry, terms: Terms): void {
+    checkLength(name, copy.data, terms.bytes);
+    const all = this.#replica.allTerms().set(name, terms);
+    const missing = terms.distances.find(([other]) => !all.has(other));
+    if (missing !== undefined)
+      throw new RtcastError('no_object', `object "${name}": register "${missing[0]}" first`);
+    const total = [...all.values()].reduce((sum, { bytes }) => sum + bytes, 0);
+    if (total <= MAX_TOTAL_BYTES) return;
+    const why = `the objects would have ${total} bytes, and the limit is ${MAX_TOTAL_BYTES}`;
+    throw new RtcastError('too_many_objects', `object "${name}": ${why}`);
+  }
+
+  #existing(name: string): Entry {
+    this.#checkOpen();
+    const entry = this.#replica.table.entries.get(name);
+    if (entry !== undefined) return entry;
+    checkName(name);
+    throw new RtcastError('no_object', `there is no object "${name}": create it first`);
+  }
+
+  #checkOpen(): void {
+    if (this.#isClosed) throw closed();
+  }
+
+  async #until(isDone: () => boolean): Promise<void> {
+    this.#checkOpen();
+    if (isDone()) return;
+    checkWaiting(this.#waiters.size);
+    await new Promise<void>((resolve, reject) => this.#waiters.add({ isDone, resolve, reject }));
+  }
+
+  #wake(): void {
+    for (const waiter of this.#waiters) {
+      if (!waiter.isDone()) continue;
+      this.#waiters.delete(waiter);
+      waiter.resolve();
+    }
+  }
+
+  readonly #onRole = (role: RoleEvent): void => this.#replica.setRole(role);
+
+  readonly #onTiming = (): void => {
+    this.#replica.plan();
+    this.#replica.changed();
+  };
+
+  readonly #onWarning = ({ code }: WarningEvent): void => {
+    if (code === 'clock_changed') this.#replica.forgetTimes();
+  };
+
+  readonly #onHandover = ({ from, step, waitUntil }: HandoverEvent): void => {
+    const { exchange } = this.#replica;
+    if (step === 'flush') return waitUntil(exchange.flush());
+    // A leader without objects has nothing to hand over.
+    waitUntil(
+      this.#until(() => this.isReady || (exchange.isInformed && !exchange.holdsObjects(from))),
+    );
+  };
+
+  readonly #stop = (): void => {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#node.off('role', this.#onRole).off('handover', this.#onHandover);
+    this.#node
+      .off('timing', this.#onTiming)
+      .off('warning', this.#onWarning)
+      .off('close', this.#stop);
+    this.#replica.close();
+    for (const { reject } of this.#waiters) reject(closed());
+    this.#waiters.clear();
+  };
+}
+
+function checkWaiting(count: number): void {
+  if (count < MAX_WAITING) return;
+  throw new RtcastError('too_many_objects', `${MAX_WAITING} calls wait already: await them`);
+}
+
+function closed(): RtcastError {
+  return new RtcastError('left', 'the objects are closed');
+}

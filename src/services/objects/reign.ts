@@ -1,0 +1,157 @@
+import type { ClusterNode } from '../../index.js';
+import type { Bundle } from './bundles.js';
+import { encode, Flag } from './codec.js';
+import type { Exchange } from './exchange.js';
+import type { Reservations } from './reservations.js';
+import type { Entry, Report, Stamp, Table } from './table.js';
+
+export interface ReignPorts {
+  readonly table: Table;
+  readonly exchange: Exchange;
+  readonly reservations: Reservations;
+  ageOf(entry: Entry): number;
+}
+
+/** One time of this node's as the leader: it stamps the objects and sends each once a period. */
+export class Reign {
+  /** It has heard what the others hold, and has made all objects its own. */
+  isSettled = false;
+  private epoch: number;
+  private count = 0;
+  /** The last cluster time at which the lease was seen to hold. */
+  private ledUs = -Infinity;
+  /** Objects that no other node's report can change, with their age when they were taken over. */
+  private readonly owned = new WeakMap<Entry, number>();
+  private readonly timers = new Map<string, () => void>();
+  private bundles = new Map<string, Bundle>();
+
+  constructor(
+    private readonly node: ClusterNode,
+    readonly fence: number,
+    private readonly ports: ReignPorts,
+  ) {
+    this.epoch = Math.max(fence, ports.table.highestEpoch + 1);
+  }
+
+  /** Reads the lease, and so must be called at the moment of acting. */
+  holds(): boolean {
+    const nowUs = this.node.now();
+    if (this.node.lease()?.fence !== this.fence) return false;
+    this.ledUs = nowUs;
+    return true;
+  }
+
+  /** Undefined unless it is this reign's. */
+  ageOf(entry: Entry): number | undefined {
+    return this.owned.get(entry);
+  }
+
+  /** Call after `holds`. */
+  write(entry: Entry, data: Uint8Array): void {
+    if (!this.owned.has(entry)) this.claim(this.bundles.get(entry.name)?.names ?? [entry.name]);
+    this.owned.set(entry, 0);
+    entry.copy.data = data;
+    entry.copy.writtenUs = this.ledUs;
+  }
+
+  destroy({ name }: Entry): void {
+    this.ports.table.bury(name, this.nextStamp());
+    this.ports.exchange.tell([name]);
+  }
+
+  /** Its terms have changed. */
+  register(entry: Entry): void {
+    if (!this.isSettled && !this.owned.has(entry)) return;
+    entry.termsStamp = this.nextStamp();
+    const names = this.bundles.get(entry.name)?.names ?? [entry.name];
+    this.claim(names);
+    this.ports.exchange.tell(names);
+  }
+
+  settle(): void {
+    this.isSettled = true;
+    this.ports.exchange.isFollowing = true;
+    this.ports.exchange.tell([], Flag.whole);
+    for (const bundle of new Set(this.bundles.values())) this.send(bundle);
+  }
+
+  schedule(bundles: readonly Bundle[]): void {
+    this.bundles = new Map(bundles.flatMap((bundle) => bundle.names.map((name) => [name, bundle])));
+    const keys = new Set(bundles.map(({ key }) => key));
+    for (const [key, cancel] of this.timers) {
+      if (keys.has(key)) continue;
+      cancel();
+      this.timers.delete(key);
+    }
+    for (const bundle of bundles) if (!this.timers.has(bundle.key)) this.send(bundle);
+  }
+
+  /** Returns whether another node's report may be merged. */
+  allows({ name, stamp, copy }: Report): boolean {
+    const entry = this.ports.table.entries.get(name);
+    const epoch = copy?.stamp.epoch ?? stamp?.epoch ?? 0;
+    if (this.holds()) {
+      // Leases never overlap, so it is from the past whatever it says. Fences can start again
+      // when most voters restart, and then a survivor's are higher than the leader's.
+      if (epoch >= this.epoch) this.epoch = epoch + 1;
+    } else if (entry !== undefined && epoch > this.epoch) {
+      this.owned.delete(entry);
+    }
+    return entry === undefined || !this.owned.has(entry);
+  }
+
+  /** Stamps this reign's values as they are now. Nothing else may leave the node. */
+  confirm(names: Iterable<string> = this.bundles.keys()): void {
+    this.holds();
+    for (const name of names) {
+      const entry = this.ports.table.entries.get(name);
+      if (entry?.terms === undefined || !this.owned.has(entry)) continue;
+      if (entry.termsStamp.epoch !== this.epoch) {
+        entry.termsStamp = this.nextStamp();
+        this.ports.exchange.tell(this.bundles.get(name)?.names ?? [name]);
+      }
+      entry.copy.stamp = this.nextStamp();
+      entry.copy.confirmedUs = this.ledUs;
+    }
+  }
+
+  end(): void {
+    this.confirm();
+    this.schedule([]);
+  }
+
+  private send(bundle: Bundle): void {
+    const { key, names, stream } = bundle;
+    const { table, reservations, exchange } = this.ports;
+    this.timers.get(key)?.();
+    this.timers.set(
+      key,
+      this.node.after(stream.period, () => this.send(bundle)),
+    );
+    const entries = names.flatMap((name) => table.entries.get(name) ?? []);
+    // Until it has settled, what it has not written itself may be older than a backup's.
+    if (!this.holds() || !(this.isSettled || entries.some((entry) => this.owned.has(entry))))
+      return;
+    this.claim(names);
+    this.confirm(names);
+    const message = encode({
+      flags: 0,
+      reports: entries.map(({ name, copy }) => ({ name, copy })),
+    });
+    if (reservations.streamOf(bundle)?.send(message) !== true) exchange.tell(names);
+  }
+
+  private claim(names: readonly string[]): void {
+    for (const name of names) {
+      const entry = this.ports.table.entries.get(name);
+      if (entry === undefined || this.owned.has(entry)) continue;
+      this.owned.set(entry, Number.isNaN(entry.copy.writtenUs) ? 0 : this.ports.ageOf(entry));
+    }
+  }
+
+  private nextStamp(): Stamp {
+    const { table } = this.ports;
+    table.highestEpoch = Math.max(table.highestEpoch, this.epoch);
+    return { epoch: this.epoch, count: ++this.count };
+  }
+}

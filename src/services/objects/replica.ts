@@ -1,0 +1,155 @@
+import type { ClusterNode, RoleEvent, Topic } from '../../index.js';
+import { bundlesOf } from './bundles.js';
+import { Exchange } from './exchange.js';
+import { Readiness, type UnreadyEvent, type Verdict } from './readiness.js';
+import { Reign } from './reign.js';
+import { Reservations } from './reservations.js';
+import { type Entry, isShared, type Report, Table } from './table.js';
+import type { Terms } from './terms.js';
+
+/** One node's objects, kept in step with its role and its views. */
+export class Replica {
+  readonly table = new Table();
+  readonly exchange: Exchange;
+  readonly reservations: Reservations;
+  readonly readiness: Readiness;
+  /** Others need no streams. */
+  readonly mayLead: boolean;
+  private readonly topic: Topic;
+  private reign: Reign | undefined;
+  private role: { readonly fence?: number } | undefined;
+  private plannedRevision = 0;
+  private isClosed = false;
+
+  constructor(
+    private readonly node: ClusterNode,
+    private readonly watcher: { changed(): void; readied(obstacle?: UnreadyEvent): void },
+  ) {
+    this.mayLead = node.voters.includes(node.id);
+    this.topic = node.topic('objects');
+    this.reservations = new Reservations(node, this.topic, () => this.changed());
+    this.readiness = new Readiness(node, { judge: () => this.judge(), changed: watcher.readied });
+    this.exchange = new Exchange(node, this.topic, {
+      reports: (names) => (this.reign?.confirm(names), this.table.reports(names)),
+      leads: () => this.reign?.isSettled === true && this.reign.holds(),
+      merge: (reports) => this.merge(reports),
+      changed: (isRoutine) => this.changed(isRoutine),
+    });
+  }
+
+  start(): void {
+    this.topic.on('view', this.reservations.retry);
+    this.topic.on('excluded', () => this.forgetTimes());
+    this.exchange.start();
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.reign?.end();
+    this.reign = undefined;
+    this.readiness.stop();
+    this.reservations.keep([]);
+    this.exchange.close();
+  }
+
+  setRole(role: RoleEvent): void {
+    this.role = role;
+    this.changed();
+  }
+
+  /** The reign, if this node leads at this instant and has handled all events before its role's. */
+  leading(): Reign | undefined {
+    if (this.reign?.holds() === true) return this.reign;
+    if (this.followRole()) this.changed();
+    return this.reign?.holds() === true ? this.reign : undefined;
+  }
+
+  /** The most that the copy can be behind the leader's. */
+  ageOf(entry: Entry): number {
+    const owned = this.reign?.ageOf(entry);
+    if (owned !== undefined && this.reign?.holds() === true) return owned;
+    if (owned !== undefined) this.reign?.confirm([entry.name]);
+    const { node } = this;
+    return Math.max(0, node.now() - entry.copy.confirmedUs + node.bounds.skew);
+  }
+
+  allTerms(): Map<string, Terms> {
+    const entries = [...this.table.entries.values()];
+    return new Map(entries.flatMap(({ name, terms }) => (terms ? [[name, terms]] : [])));
+  }
+
+  /** Cluster time has been set anew, so times from before say nothing of ages. */
+  forgetTimes(): void {
+    for (const { copy } of this.table.entries.values()) copy.confirmedUs = -Infinity;
+    this.changed();
+  }
+
+  /** Draws the consequences of whatever has happened. */
+  changed(isRoutine = false): void {
+    const { table, readiness } = this;
+    if (this.isClosed) return;
+    if (isRoutine && readiness.isReady && table.revision === this.plannedRevision) return;
+    const isNewReign = this.followRole();
+    if (isNewReign || table.revision !== this.plannedRevision) this.plan();
+    if (this.reign?.isSettled === false && this.exchange.isInformed) this.reign.settle();
+    readiness.check();
+    this.watcher.changed();
+  }
+
+  plan(): void {
+    this.plannedRevision = this.table.revision;
+    const bundles = bundlesOf(this.allTerms(), this.node);
+    if (this.mayLead) this.reservations.keep(bundles);
+    this.reign?.schedule(bundles);
+  }
+
+  /** Returns whether a reign has begun. */
+  private followRole(): boolean {
+    const { node, table, exchange, reservations } = this;
+    // The lease may be ahead of the events, so it counts only if they were opened in mid-reign.
+    if (this.role === undefined && node.role === 'leader') this.role = node.lease() ?? undefined;
+    const fence = this.isClosed ? undefined : this.role?.fence;
+    if (fence === this.reign?.fence) return false;
+    this.reign?.end();
+    this.reign = undefined;
+    if (fence === undefined) return false;
+    const ageOf = (entry: Entry): number => this.ageOf(entry);
+    this.reign = new Reign(node, fence, { table, exchange, reservations, ageOf });
+    reservations.retry();
+    this.plan();
+    return true;
+  }
+
+  private merge(reports: readonly Report[]): boolean {
+    const { table, reign } = this;
+    let fits = true;
+    for (const report of reports) {
+      if (reign?.allows(report) !== false && !table.merge(report)) fits = false;
+      const { epoch = 0 } = report.copy?.stamp ?? report.stamp ?? {};
+      table.highestEpoch = Math.max(table.highestEpoch, epoch);
+    }
+    return fits;
+  }
+
+  private judge(): Verdict {
+    const { reservations, reign } = this;
+    if (reign?.isSettled === true) return { forUs: Infinity };
+    if (!this.exchange.isFollowing)
+      return { reason: 'objects_unknown', message: "this node has not had a leader's objects" };
+    // A new object's reservation takes a moment, which is no reason to stop being ready.
+    const { refusal } = reservations;
+    if (refusal !== undefined || (!this.readiness.isReady && reservations.isPending))
+      return { reason: 'object_unreserved', message: refusal?.message ?? 'admission is under way' };
+    let forUs = Infinity;
+    for (const entry of this.table.entries.values()) {
+      if (!isShared(entry)) continue;
+      forUs = Math.min(forUs, (entry.terms?.window ?? 0) - this.ageOf(entry));
+      if (forUs < 0)
+        return {
+          reason: 'object_stale',
+          message: `object "${entry.name}" is older than its window`,
+        };
+    }
+    return { forUs };
+  }
+}
