@@ -1,9 +1,30 @@
+import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Service } from '../api/services.js';
 import type { Options } from '../config/options.js';
 import { RtcastError } from '../errors.js';
+import { RoleProgram } from '../role/role-program.js';
+import { checkDevice, checkProgram } from '../role/usable.js';
+import { Watchdog } from '../role/watchdog.js';
 
-export function openRoleService({ id }: Options): Promise<Service> {
-  return Promise.reject(
-    new RtcastError('bad_option', `node ${id}: this build has no role service`),
-  );
+export async function openRoleService(options: Options): Promise<Service> {
+  const { watchdog: device, onRole, onRoleTimeout, onExclusion, voters = [] } = options;
+  if (onRole !== undefined && voters.length === 0)
+    throw new RtcastError('bad_option', '--on-role needs --voters: without them no node leads');
+  const watchdog = device === undefined ? undefined : new Watchdog(await checkDevice(device));
+  const program =
+    onRole === undefined ? undefined : new RoleProgram(await checkProgram(onRole), onRoleTimeout);
+  let hasFailed = false;
+  const fail = (): void => void (hasFailed = true);
+  return {
+    attach(node): void {
+      // A listener for `error` itself would keep an unhandled one from ending the process.
+      (node as EventEmitter).on(errorMonitor, fail);
+      if (onExclusion === 'exit') node.on('excluded', fail);
+      watchdog?.follow(node);
+      program?.follow(node);
+    },
+    async close(): Promise<void> {
+      await Promise.all([watchdog?.close({ disarm: !hasFailed }), program?.close()]);
+    },
+  };
 }
