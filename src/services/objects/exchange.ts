@@ -1,4 +1,4 @@
-import type { ClusterNode, MessageEvent, Topic, View } from '../../index.js';
+import type { ClusterNode, MessageEvent, RtcastError, Topic, View } from '../../index.js';
 import { decode, encode, Flag } from './codec.js';
 import type { Report } from './table.js';
 
@@ -90,8 +90,11 @@ export class Exchange {
   private send(flags: number, names?: string[]): Promise<void> {
     const leads = this.ports.leads() ? Flag.leads : 0;
     const message = encode({ flags: flags | leads, reports: this.ports.reports(names) });
-    // It fails if this node is no member, and all is said again when it next meets the others.
-    return this.topic.send(message).catch(() => undefined);
+    // Otherwise it fails if this node is no member, and all is said again when it next meets the others.
+    return this.topic.send(message).catch((error: RtcastError) => {
+      if (error.code === 'message_too_large')
+        this.drop(this.node.id, 'has too many bytes: destroy objects');
+    });
   }
 
   private enter({ members, primary }: View, flags: number): void {

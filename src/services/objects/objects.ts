@@ -6,18 +6,15 @@ import {
   RtcastError,
   type WarningEvent,
 } from '../../index.js';
-import { bundlesOf } from './bundles.js';
 import type { UnreadyEvent } from './readiness.js';
+import { Registrar } from './registrar.js';
 import { Replica } from './replica.js';
 import { type Entry, isShared } from './table.js';
 import {
-  checkLength,
   checkName,
   MAX_OBJECT_BYTES,
   MAX_OBJECTS,
-  MAX_TOTAL_BYTES,
   type RegisterOptions,
-  type Terms,
   termsOf,
   toValue,
 } from './terms.js';
@@ -69,9 +66,7 @@ export class Objects extends EventEmitter<ObjectsEvents> {
   readonly #node: ClusterNode;
   readonly #replica: Replica;
   readonly #waiters = new Set<Waiter>();
-  /** Registrations take turns, since each changes what the next has to fit beside. */
-  #lastRegistration: Promise<unknown> = Promise.resolve();
-  #registrations = 0;
+  readonly #registrar: Registrar;
   #isClosed = false;
 
   /** @internal */
@@ -84,6 +79,7 @@ export class Objects extends EventEmitter<ObjectsEvents> {
       readied: (obstacle) =>
         queueMicrotask(() => (obstacle ? this.emit('unready', obstacle) : this.emit('ready'))),
     });
+    this.#registrar = new Registrar(node, this.#replica, (name) => this.#existing(name));
     node.prependListener('role', this.#onRole).on('handover', this.#onHandover);
     node.on('timing', this.#onTiming).on('warning', this.#onWarning).on('close', this.#stop);
     this.#replica.start();
@@ -113,11 +109,8 @@ export class Objects extends EventEmitter<ObjectsEvents> {
   async register(name: string, options: RegisterOptions): Promise<void> {
     const entry = this.#existing(name);
     const terms = termsOf(name, options, entry.copy.data.length);
-    checkWaiting(this.#registrations);
-    this.#registrations++;
-    const done = this.#lastRegistration.then(() => this.#admit(name, terms, options));
-    this.#lastRegistration = done.catch(() => undefined).then(() => this.#registrations--);
-    return done;
+    checkWaiting(this.#registrar.waiting);
+    await this.#registrar.register(name, terms, options.bytes === undefined);
   }
 
   /** Copies `value` and returns at once. False, and nothing changes, unless this node leads. */
@@ -171,49 +164,6 @@ export class Objects extends EventEmitter<ObjectsEvents> {
     const flushed = this.#replica.leading() && this.#replica.exchange.flush();
     this.#stop();
     await flushed;
-  }
-
-  async #admit(name: string, terms: Terms, options: RegisterOptions): Promise<void> {
-    const replica = this.#replica;
-    const entry = this.#existing(name);
-    if (!this.#mayChange(entry, terms, options)) return;
-    this.#checkFits(entry, terms);
-    const adopt = (): void => {
-      if (!this.#mayChange(this.#existing(name), terms, options)) return;
-      const current = this.#existing(name);
-      checkLength(name, current.copy.data, terms.bytes);
-      current.terms = terms;
-      replica.plan();
-      replica.leading()?.register(current);
-      replica.changed();
-    };
-    const bundles = bundlesOf(replica.allTerms().set(name, terms), this.#node);
-    const bundle = bundles.find(({ names }) => names.includes(name));
-    if (bundle === undefined || !replica.mayLead) return adopt();
-    await replica.reservations.admit(bundle, adopt);
-  }
-
-  /** A standby keeps to the terms that a leader has set. */
-  #mayChange(entry: Entry, terms: Terms, options: RegisterOptions): boolean {
-    if (!isShared(entry)) return true;
-    const asked = { ...terms, bytes: options.bytes ?? entry.terms?.bytes };
-    if (JSON.stringify(asked) === JSON.stringify(entry.terms)) return false;
-    if (this.#replica.leading()?.isSettled === true) return true;
-    const message = `object "${entry.name}" keeps the leader's options, which differ from this node's`;
-    this.#node.warn('object_differs', message);
-    return false;
-  }
-
-  #checkFits({ name, copy }: Entry, terms: Terms): void {
-    checkLength(name, copy.data, terms.bytes);
-    const all = this.#replica.allTerms().set(name, terms);
-    const missing = terms.distances.find(([other]) => !all.has(other));
-    if (missing !== undefined)
-      throw new RtcastError('no_object', `object "${name}": register "${missing[0]}" first`);
-    const total = [...all.values()].reduce((sum, { bytes }) => sum + bytes, 0);
-    if (total <= MAX_TOTAL_BYTES) return;
-    const why = `the objects would have ${total} bytes, and the limit is ${MAX_TOTAL_BYTES}`;
-    throw new RtcastError('too_many_objects', `object "${name}": ${why}`);
   }
 
   #existing(name: string): Entry {

@@ -13,7 +13,7 @@ const encoder = new TextEncoder();
 export interface RegisterOptions {
   /** How far a backup's copy may be behind the leader's. */
   readonly window: Duration;
-  /** The largest value. Default: the length of the present one. */
+  /** The largest value. Default: as registered before, else the length of the present value. */
   readonly bytes?: number;
   /** The time between two copies. Default: half of what the window leaves. */
   readonly period?: Duration;

@@ -9,7 +9,7 @@ export function declare(windowUs, leastUs) {
     speed: { window: windowUs },
     angle: { window: 2 * windowUs, distance: { speed: Math.floor(windowUs / 20) } },
     load: { window: Math.floor(1.5 * windowUs), distance: { speed: 2 * windowUs } },
-    recipe: { window: 3 * windowUs, bytes: 2000, period: 3 * windowUs - leastUs },
+    recipe: { window: 3 * windowUs, bytes: 200, period: 3 * windowUs - leastUs },
   };
 }
 

@@ -55,7 +55,10 @@ export async function runSeed(
       ...{ declared: adapt(declared), stepUs: windowUs / 8, tag },
       random: () => random.next(),
       log: (record) => log.push({ ...record, at: world.nowUs, process: tag }),
-    }).then(() => objectsOf.set(process, objects), (error) => process.isRunning && problems.push(error.message));
+    }).then(
+      () => objectsOf.set(process, objects),
+      (error) => process.isRunning && problems.push(error.message),
+    );
   }
   const leader = () => world.running.find(({ node }) => node.lease() !== null)!;
   const isWhole = () =>
@@ -141,6 +144,6 @@ export async function runSeed(
   }
   await world.run(6 * windowUs);
   const result = checkObjects(log, claims);
-  result.violations.push(...problems.map((message) => ({ property: 'progress', message })));
+  result.violations.unshift(...problems.map((message) => ({ property: 'progress', message })));
   return result;
 }

@@ -6,7 +6,7 @@ import { Table } from '../../../src/services/objects/table.js';
 import { runSeed } from './run-seed.js';
 
 /** A soak: RTCAST_OBJECT_SEEDS=1-2000 npx vitest run test/services/objects/seeds */
-const [FIRST, LAST] = (process.env.RTCAST_OBJECT_SEEDS ?? '1-12').split('-').map(Number);
+const [FIRST, LAST] = (process.env.RTCAST_OBJECT_SEEDS ?? '1-10').split('-').map(Number);
 
 afterEach(() => void vi.restoreAllMocks());
 

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { resolveTiming } from '../../../admission/timing.js';
 import { openObjects } from '../../../src/services/objects/index.js';
 import { BOUNDS, Stage, textOf, WINDOW } from './stage.js';
 
@@ -91,15 +92,17 @@ test('a leader that has just started takes the objects from a backup', async () 
 });
 
 test('a backup follows the leader even if the fences have started again', async () => {
-  const stage = await warmStage();
-  for (let count = 0; count < 3; count++)
-    await stage.finish(stage.leader.node.handOver()).then(() => stage.until(() => stage.leader));
+  const stage = new Stage();
+  for (const id of [1, 2, 3]) stage.start(id, { lastFence: 2 ** 46 });
+  await stage.until(() => stage.leader?.objects.isReady);
+  await stage.share('a', 'old');
   const observer = stage.start(4);
   await stage.finish(observer.objects.whenReady());
   stage.cut(observer);
   for (const { process } of stage.members.slice(0, 3)) process.crash();
   for (const id of [1, 2]) stage.start(id);
   await stage.until(() => stage.leader?.objects.isReady);
+  expect(stage.leader.node.lease().fence).toBeLessThan(2 ** 46);
   await stage.share('a', 'anew', { bytes: 8 });
   stage.cut();
   await stage.until(() => observer.objects.isReady);
@@ -152,4 +155,28 @@ test('a backup whose streams do not fit says so, and is ready once they do', asy
   expect([objects.isReady, backup.warnings]).toEqual([false, ['object_unreserved']]);
   for (const hog of hogs) hog.close();
   await stage.until(() => objects.isReady, 6e6);
+});
+
+test("with throughCrash, the shortest window holds through another node's crash", async () => {
+  const stage = await Stage.of(3);
+  const { objects } = stage.leader;
+  objects.create('a', 'x');
+  const options = { window: 1000, period: 1000, throughCrash: true };
+  const { nearest } = await stage.finish(objects.register('a', options)).catch((error) => error);
+  await stage.share('a', 'x', { ...options, ...nearest });
+  const [victim, backup] = stage.backups;
+  victim.process.crash();
+  await stage.world.run(2 * BOUNDS.df);
+  expect([backup.node.view.members.length, backup.events]).toEqual([2, ['ready']]);
+});
+
+test('a change of timing gives every node streams that fit the new one', async () => {
+  const stage = await warmStage();
+  const deadlines = () =>
+    stage.members.map(({ node }) => node.streams.all().map(({ spec }) => spec.deadline));
+  const [[before]] = deadlines();
+  await stage.finish(stage.leader.node.retune(resolveTiming({ du: 1500, dc: 500, dh: 5000 })));
+  await stage.world.run(2 * WINDOW);
+  expect(deadlines()).toEqual(Array(3).fill([before - 500]));
+  expect(stage.backups[0].events).toEqual(['ready']);
 });

@@ -1,0 +1,20 @@
+// The checked application on a real node. It prints its records, and hands over for each line of input.
+import { join } from 'rtcast';
+import { openObjects } from 'rtcast/objects';
+import { runApplication } from '../../services/objects/application.mjs';
+
+const { options, declared } = JSON.parse(process.argv[2]);
+const node = await join(options);
+const tag = `${options.id}-${process.pid}`;
+const log = (record) => {
+  const at = Number(process.hrtime.bigint()) / 1000;
+  console.log(JSON.stringify({ ...record, at, process: tag }));
+};
+process.stdin.on('data', () => void node.handOver());
+await runApplication(node, openObjects(node), {
+  declared,
+  stepUs: 30_000,
+  random: Math.random,
+  log,
+  tag,
+});
