@@ -1,4 +1,5 @@
 import { computeBounds } from '../../../admission/bounds.js';
+import { WIRE_BYTES, wireTimeUs } from '../../../admission/frames.js';
 import { resolveTiming, type TimingInput } from '../../../admission/timing.js';
 import { type Stream, type StreamOptions, StreamRefusedError } from '../../api/streams/stream.js';
 import { checkSafety, type Violation } from '../../check/index.js';
@@ -6,6 +7,7 @@ import { FrameType } from '../../wire/header.js';
 import type { SimProcess } from '../process.js';
 import { Random } from '../random.js';
 import { World } from '../world.js';
+import { EPSILON_US } from './setup.js';
 import { StreamWatch } from './stream-watch.js';
 
 /** Without drift, clocks can agree exactly, and transit can take the whole of `dc`. */
@@ -17,7 +19,6 @@ const PROFILES: readonly TimingInput[] = [
   { du: 2000, dc: 300, dh: 20_000, losses: 3, switches: 3, drift: 0 },
 ];
 const QUEUES = { inbox: 1 << 21, outbox: 1 << 16, express: 1 << 20 };
-const EPSILON_US = 0.5;
 
 export interface StreamRun {
   readonly violations: readonly Violation[];
@@ -120,7 +121,7 @@ function strain(world: World): void {
   const { random, timing, medium } = world;
   const isSteady = random.chance(0.5);
   const draw = (most: number): number => (isSteady ? most : random.extreme(1, most));
-  const blockingUs = (timing.switches * 1542 * 8e6) / timing.linkRate;
+  const blockingUs = timing.switches * wireTimeUs(timing, WIRE_BYTES.full);
   world.lateness = (): number => draw(timing.du - EPSILON_US);
   medium.isRateLimited = true;
   medium.allowedLoss = random.pick([0.02, 0.5]);
