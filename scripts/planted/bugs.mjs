@@ -14,7 +14,49 @@ const CLOSING = 'protocol/membership/closing';
 const PLAN = 'protocol/membership/plan';
 const ROLL_CALL = 'protocol/membership/roll-call';
 
+const VOTE = 'protocol/lease/vote';
+const TENURE = 'protocol/lease/tenure';
+const ELECTION = 'protocol/lease/election';
+
 export const BUGS = [
+  safety(
+    'gives a bound vote to another',
+    VOTE,
+    'isBound ? this.promisedUntilUs : -Infinity',
+    '-Infinity',
+  ),
+  safety(
+    'votes at once after a restart',
+    VOTE,
+    'context.nowUs + context.leaseTimes.promiseUs',
+    'context.nowUs',
+  ),
+  safety(
+    'frees a vote while the lease lingers',
+    VOTE,
+    'LeadFlag.claims | LeadFlag.lingers',
+    'LeadFlag.claims',
+  ),
+  safety(
+    'counts a lease from the vote, not the claim',
+    ELECTION,
+    'nonce + forUs',
+    'this.context.nowUs + forUs',
+  ),
+  safety('leads on half of the votes', TENURE, '(voters.length - 1) >> 1', 'voters.length >> 1'),
+  safety('does not raise the fence', TENURE, 'this.highestFence + 1, wallMs', '1, wallMs'),
+  timing(
+    'takes the lead back on its return',
+    ELECTION,
+    "tenure.state === 'idle' && rival === undefined",
+    "tenure.state === 'idle'",
+  ),
+  timing(
+    'does not wake when its vote comes free',
+    ELECTION,
+    'timer.releaseAt(voteAtUs)',
+    'timer.cancel()',
+  ),
   safety(
     'installs without waiting for votes',
     CLOSING,

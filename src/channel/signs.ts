@@ -16,12 +16,13 @@ export const Sign = {
   taskCount: 3,
 } as const;
 
-/** Each task's own, after those. */
-export const TaskSign = { thread: 0, runningSinceUs: 1 } as const;
+/** Each task's own, after those. The protocol thread writes the last, when it takes the priority. */
+export const TaskSign = { thread: 0, runningSinceUs: 1, isDemoted: 2 } as const;
 
 const FIRST_TASK_SIGN = Object.keys(Sign).length;
-export const SIGN_COUNT: number = FIRST_TASK_SIGN + 2 * MAX_TASKS;
+const SIGNS_PER_TASK = Object.keys(TaskSign).length;
+export const SIGN_COUNT: number = FIRST_TASK_SIGN + SIGNS_PER_TASK * MAX_TASKS;
 
 export function taskSigns(signs: Float64Array, task: number): Float64Array {
-  return signs.subarray(FIRST_TASK_SIGN + 2 * task, FIRST_TASK_SIGN + 2 * task + 2);
+  return signs.subarray(FIRST_TASK_SIGN + SIGNS_PER_TASK * task).subarray(0, SIGNS_PER_TASK);
 }

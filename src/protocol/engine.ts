@@ -1,4 +1,5 @@
 import { LOG_FRAMES } from '../../admission/frames.js';
+import type { Timing } from '../../admission/timing.js';
 import type { Channel } from '../channel/channel.js';
 import { Counter } from '../channel/counters.js';
 import type { RecordQueue } from '../channel/record-queue.js';
@@ -52,13 +53,19 @@ export class Engine {
     if (settings.voters.length > 0) this.office = new Office(this.context);
   }
 
+  /** It changes with `setProfile`. */
+  get timing(): Timing {
+    return this.context.timing;
+  }
+
   /** Looks at the time before anything else: a node that slept through its verdict must not act. */
   begin(): void {
     const { context, incarnation } = this;
     const { du, dn } = context.timing;
     context.nowUs = context.host.now();
     context.witness.stepped();
-    this.lastArrivalUs.fill(Infinity);
+    // A call of fill() costs more than the rest of this method.
+    for (let network = 0; network < MAX_NETWORKS; network++) this.lastArrivalUs[network] = Infinity;
     if (incarnation === undefined) return this.startIfDue();
     const latenessUs = context.nowUs - context.scheduler.nextReleaseUs;
     if (latenessUs <= du) return;

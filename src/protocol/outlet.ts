@@ -12,7 +12,8 @@ import type { Host } from './host.js';
 export const FRAME_RECORD_BYTES: number = recordBytes(FrameRecord.entries + MAX_PAYLOAD_BYTES);
 /** Kept free for the events that say why a node stopped, and for one wrap of the queue. */
 const LAST_WORDS_BYTES = 16_384;
-const WALL_FRESH_US = 1000;
+/** Only a step of the wall clock moves its offset, and that shows after this at the latest. */
+const WALL_FRESH_US = 20_000;
 const WALL_READING_US = 5;
 const MAX_WARNING_TOPICS = 512;
 const WARNING_INTERVAL_US = 1e6;

@@ -1,3 +1,4 @@
+import type { Timing } from '../../admission/timing.js';
 import type { Addon } from './addon.js';
 
 /** The part of a core that the protocol may take for more than a moment. */
@@ -11,33 +12,29 @@ const MOST_REST_US = 500;
  * the kernel's own network work, and the kernel would then stop it for 50 ms in every second.
  */
 export class CoreShare {
-  private readonly restUs: number;
-  private readonly windowUs: number;
   private windowStartUs: number;
   private cpuAtWindowStartUs: number;
 
-  /** A rest makes tasks late, so it is kept to a small part of `du`. */
   constructor(
     private readonly thread: Pick<Addon, 'now' | 'threadCpuTime' | 'sleep'>,
-    du: number,
+    private readonly source: { readonly timing: Pick<Timing, 'du'> },
   ) {
-    this.restUs = Math.min(MOST_REST_US, Math.max(LEAST_REST_US, du / 8));
-    this.windowUs = (this.restUs * MAX_CORE_SHARE) / (1 - MAX_CORE_SHARE);
     this.windowStartUs = thread.now();
     this.cpuAtWindowStartUs = thread.threadCpuTime();
   }
 
   /** Call between steps. Processor time counts, since a wait that returns at once is no rest. */
-  restIfOwed(): void {
-    const nowUs = this.thread.now();
+  restIfOwed(nowUs: number): void {
+    // A rest makes tasks late, so it is kept to a small part of `du`.
+    const restUs = Math.min(MOST_REST_US, Math.max(LEAST_REST_US, this.source.timing.du / 8));
     const elapsedUs = nowUs - this.windowStartUs;
-    if (elapsedUs < this.windowUs) return;
+    if (elapsedUs < (restUs * MAX_CORE_SHARE) / (1 - MAX_CORE_SHARE)) return;
     const cpuUs = this.thread.threadCpuTime();
     const owedUs = (cpuUs - this.cpuAtWindowStartUs) / MAX_CORE_SHARE - elapsedUs;
     this.cpuAtWindowStartUs = cpuUs;
     this.windowStartUs = nowUs;
     if (owedUs <= 0) return;
-    this.thread.sleep(Math.min(owedUs, this.restUs));
+    this.thread.sleep(Math.min(owedUs, restUs));
     this.windowStartUs = this.thread.now();
   }
 }

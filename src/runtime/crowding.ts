@@ -1,3 +1,5 @@
+import type { Timing } from '../../admission/timing.js';
+
 const WINDOW_US = 10_000;
 /** Shares of the time spent waiting for a core: above the first the pause grows, below the second it shrinks. */
 const CROWDED = 0.2;
@@ -14,14 +16,10 @@ const BATCH_BYTES = 16_384;
  */
 export class Crowding {
   pauseUs = 0;
-  private readonly mostPauseUs: number;
   private windowStartUs = 0;
   private waitedUs = 0;
 
-  /** A pause makes tasks late, so it is kept to a small part of `du`. */
-  constructor(du: number) {
-    this.mostPauseUs = Math.min(MOST_PAUSE_US, du / 25);
-  }
+  constructor(private readonly source: { readonly timing: Pick<Timing, 'du'> }) {}
 
   /** `waitedUs`: how long this step could have run before it did. `bytes`: what it read. */
   note(nowUs: number, waitedUs: number, bytes: number): void {
@@ -30,9 +28,10 @@ export class Crowding {
     if (elapsedUs < WINDOW_US) return;
     const share = this.waitedUs / elapsedUs;
     let pauseUs = this.pauseUs;
-    if (share > CROWDED)
-      pauseUs = Math.min(this.mostPauseUs, Math.max(LEAST_PAUSE_US, 2 * pauseUs));
-    else if (share < ROOMY) pauseUs *= 0.95 ** (elapsedUs / WINDOW_US);
+    if (share > CROWDED) pauseUs = Math.max(LEAST_PAUSE_US, 2 * pauseUs);
+    else if (share < ROOMY && pauseUs > 0) pauseUs *= 0.95 ** (elapsedUs / WINDOW_US);
+    // A pause makes tasks late, so it is kept to a small part of `du`.
+    pauseUs = Math.min(pauseUs, MOST_PAUSE_US, this.source.timing.du / 25);
     this.pauseUs = pauseUs < LEAST_PAUSE_US ? 0 : pauseUs;
     this.windowStartUs = nowUs;
     this.waitedUs = 0;

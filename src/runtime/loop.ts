@@ -44,7 +44,8 @@ export function runLoop(parts: LoopParts): void {
     host.publishLosses(counters);
     if (engine.takeDoorbell()) port.ringDoorbell();
     if (engine.stopped) return;
-    coreShare?.restIfOwed();
+    const endUs = host.now();
+    coreShare?.restIfOwed(endUs);
     if (crowding !== undefined) {
       crowding.note(
         nowUs,
@@ -52,7 +53,7 @@ export function runLoop(parts: LoopParts): void {
         host.bytesRead,
       );
       const pauseUs = backlog ? 0 : crowding.pauseUs;
-      readyUs = host.now() + pauseUs;
+      readyUs = endUs + pauseUs;
       if (pauseUs > 0) host.sleep(pauseUs);
     }
     events = port.wait(backlog ? 0 : wakeAtUs);

@@ -29,6 +29,7 @@ export class TaskGuard {
         continue;
       this.seenUs[index] = sinceUs;
       if (thread > 0) failureOf(() => this.addon.setPriority(0, thread));
+      this.tasks[index][TaskSign.isDemoted] = 1;
       const limit = formatDuration(LONGEST_REALTIME_RUN_US);
       this.warn({
         code: 'task_hangs',

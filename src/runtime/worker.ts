@@ -60,7 +60,7 @@ function serve(host: SocketHost): void {
   }
 
   const driven = options.faults ? withFaults(engine, host, settings, options.faults) : engine;
-  const coreShare = realtime ? new CoreShare(addon, settings.timing.du) : undefined;
+  const coreShare = realtime ? new CoreShare(addon, engine) : undefined;
   report({ kind: 'started', realtime });
   try {
     runLoop({
@@ -69,7 +69,7 @@ function serve(host: SocketHost): void {
       host,
       counters: channel.counters,
       coreShare,
-      crowding: new Crowding(settings.timing.du),
+      crowding: new Crowding(engine),
       attend,
     });
   } finally {

@@ -54,8 +54,10 @@ function run(step: (cycle: Cycle) => unknown, realtime: boolean): void {
       throw new Error('its function is async: no event loop runs here');
     signs[TaskSign.runningSinceUs] = Infinity;
     const tookUs = addon.now() - beganUs;
-    // The protocol thread takes the priority from a run that goes on and on.
-    if (realtime && tookUs >= LONGEST_REALTIME_RUN_US) addon.setPriority(priority);
+    if (realtime && signs[TaskSign.isDemoted] === 1) {
+      signs[TaskSign.isDemoted] = 0;
+      addon.setPriority(priority);
+    }
     // A real-time thread that never rests makes the kernel stop all of them, the protocol's too.
     const nextUs = dueAfter(
       Math.max(cycle.time + cycle.late + tookUs, cycle.time + tookUs / MAX_CORE_SHARE),

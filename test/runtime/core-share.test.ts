@@ -8,11 +8,14 @@ function simulate(du: number, steps: { busyUs: number; idleUs: number }[]) {
     rests.push(us);
     nowUs += us;
   };
-  const share = new CoreShare({ now: () => nowUs, threadCpuTime: () => cpuUs, sleep }, du);
+  const share = new CoreShare(
+    { now: () => nowUs, threadCpuTime: () => cpuUs, sleep },
+    { timing: { du } },
+  );
   for (const { busyUs, idleUs } of steps) {
     nowUs += idleUs + busyUs;
     cpuUs += busyUs;
-    share.restIfOwed();
+    share.restIfOwed(nowUs);
   }
   return { rests, used: cpuUs / nowUs };
 }

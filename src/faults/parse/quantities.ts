@@ -15,7 +15,7 @@ export function parseTime(text: string, timing: Timing): number {
   let totalUs = 0;
   for (const term of text.replace(/\s/g, '').split(/(?=[+-])/)) {
     const body = term.replace(/^[+-]/, '').toLowerCase();
-    const [, factor, constant] = /^(\d{1,9}(?:\.\d{1,9})?)?(d[uchnrfj])$/.exec(body) ?? [];
+    const [, factor, constant] = /^(\d{1,9}(?:\.\d{1,9})?)?(d[uchnrfj]|takeover)$/.exec(body) ?? [];
     if (constant === undefined && !/^(0|[\d.]+[uµμm]?s)$/.test(body)) {
       throw new BadValue(`${show(text)} is not a time: write ${TIME_EXAMPLES}`);
     }

@@ -4,6 +4,7 @@ import { DATA_FIXED_BYTES, DataFlag, type DataHead } from '../../wire/data.js';
 import { WISH_MASK } from '../../wire/marks.js';
 import type { Context } from '../context.js';
 import type { FrameLog } from './frame-log.js';
+import { Habit } from './habit.js';
 import type { Seats } from './seats.js';
 
 /** The part of the protocol that reads entries as they take their place in the order. */
@@ -26,6 +27,7 @@ export class Order {
   top: number;
   /** The last safe frame that is held. Its senders wait to hear so. */
   lastSafe: number;
+  readonly habit: Habit;
 
   constructor(
     private readonly context: Context,
@@ -37,6 +39,7 @@ export class Order {
   ) {
     const first = context.settings.firstCounter ?? 0;
     this.held = this.stable = this.delivered = this.top = this.lastSafe = first;
+    this.habit = new Habit(context.id);
     log.clear();
   }
 
@@ -58,6 +61,7 @@ export class Order {
       const next = log.headOf(++this.held);
       this.holder = next.next;
       this.seats.get(next.origin)?.sent(this.held, next.flags & WISH_MASK);
+      if (log.lengthOf(this.held) > DATA_FIXED_BYTES) this.habit.note(next.origin);
       if (next.has(DataFlag.safe)) this.lastSafe = this.held;
       if (next.has(DataFlag.inspect)) this.inspector.expect();
     }

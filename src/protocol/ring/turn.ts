@@ -6,6 +6,7 @@ import {
   windowsOf,
   wireTimeUs,
 } from '../../../admission/frames.js';
+import type { Timing } from '../../../admission/timing.js';
 import { DATA_FIXED_BYTES, DataFlag, DataHead } from '../../wire/data.js';
 import { FrameType, HEADER_BYTES } from '../../wire/header.js';
 import { TAG_BYTES } from '../../wire/limits.js';
@@ -27,6 +28,17 @@ export interface Admitted extends Inspector {
   fillDecisions(packer: Packer): void;
 }
 
+/** What follows from the timing, the view, and whether there are streams. */
+interface Allowance {
+  readonly timing: Timing;
+  readonly careful: boolean;
+  readonly windows: Windows;
+  /** The frames that best effort may fill in a turn, without copies and with them. */
+  readonly holdFrames: readonly [number, number];
+  /** What a byte takes of the link, of which heartbeats and a tenth for the rest are kept free. */
+  readonly byteUs: number;
+}
+
 /** Uses this node's turn: admitted messages first, then best effort for the hold time. */
 export class Turn {
   /**
@@ -36,8 +48,7 @@ export class Turn {
   private linkFreeUs = -Infinity;
   private readonly packer: Packer;
   private readonly head = new DataHead();
-  /** The windows in force, and the copies that they allow for; 0 without streams. */
-  private cached: { copies: number; windows: Windows } | undefined;
+  private cached: Allowance | undefined;
   /** Stream frames left of a turn that a full window has interrupted. */
   private owedFrames = 0;
   /** Whether best effort has had a frame since the turn came here. */
@@ -56,12 +67,21 @@ export class Turn {
   }
 
   get windows(): Windows {
+    return this.allowance.windows;
+  }
+
+  private get allowance(): Allowance {
     const { careful } = this.admitted;
-    const copies = careful ? this.context.copies : 0;
-    if (this.cached?.copies === copies) return this.cached.windows;
-    const windows = windowsOf(this.view.bufferFrames, copies, careful, this.order.log.capacity);
-    this.cached = { copies, windows };
-    return windows;
+    const { timing, copies } = this.context;
+    if (this.cached?.timing === timing && this.cached.careful === careful) return this.cached;
+    const share = Math.max(0.1, 0.9 - statusRoundUs(timing, this.view.ids.length) / timing.dh);
+    return (this.cached = {
+      timing,
+      careful,
+      windows: windowsOf(this.view.bufferFrames, copies, careful, this.order.log.capacity),
+      holdFrames: [holdFrames(timing, 1), holdFrames(timing, copies)],
+      byteUs: wireTimeUs(timing, 1) / share,
+    });
   }
 
   /** Best effort wishes for the turn even without credit, or the holder would spend it all. */
@@ -82,11 +102,11 @@ export class Turn {
   take(withCopies: boolean): number {
     const { packer } = this;
     const { outgoing, careful } = this.admitted;
-    const { id, nowUs, timing } = this.context;
+    const { id, nowUs } = this.context;
     const copies = withCopies ? this.context.copies : 1;
     const isNew = this.owedFrames === 0;
     const onlyPasses = isNew && nowUs < this.linkFreeUs;
-    let spareFrames = onlyPasses ? 0 : holdFrames(timing, copies);
+    let spareFrames = onlyPasses ? 0 : this.allowance.holdFrames[withCopies ? 1 : 0];
     if (isNew && !onlyPasses && !outgoing.isEmpty) this.owedFrames = outgoing.frames;
     if (this.owedFrames > 0) outgoing.beginTurn();
     for (;;) {
@@ -100,7 +120,9 @@ export class Turn {
       if (careful && (packer.flags & DataFlag.safe) !== 0) spareFrames = 0;
       const keepsTurn = this.owedFrames > 0 || (spareFrames > 0 && this.hasSpareWork(2));
       const { wish } = this;
-      this.send(keepsTurn ? id : this.successor(), wish, copies);
+      const next = keepsTurn ? id : this.successor();
+      const rests = next === id && !keepsTurn && wish === Wish.none && packer.length > 0;
+      this.send(rests ? this.order.habit.next : next, wish, copies);
       if (!keepsTurn || !this.hasRoom(1)) return wish;
     }
   }
@@ -151,15 +173,9 @@ export class Turn {
     return this.hasWindow(ahead) && held + ahead <= seats.leastLimit(ownLimit);
   }
 
-  /** What heartbeats, and a tenth for reports and readings, leave of the link. */
-  private linkShare(): number {
-    const { timing } = this.context;
-    return Math.max(0.1, 0.9 - statusRoundUs(timing, this.view.ids.length) / timing.dh);
-  }
-
   private send(next: number, wish: number, copies: number): void {
     const { head, order, packer } = this;
-    const { id, wire, nowUs, timing } = this.context;
+    const { id, wire, nowUs } = this.context;
     const length = DATA_FIXED_BYTES + packer.length;
     head.sequence = order.held + 1;
     head.stable = order.stable;
@@ -169,10 +185,10 @@ export class Turn {
     wire.send(FrameType.data, length, copies);
     order.add(head, wire.frame, HEADER_BYTES, length);
     order.log.markSent(head.sequence, nowUs, copies > 1);
-    const wireUs = copies * wireTimeUs(timing, HEADER_BYTES + length + TAG_BYTES + FRAMING_BYTES);
+    const wireUs =
+      copies * (HEADER_BYTES + length + TAG_BYTES + FRAMING_BYTES) * this.allowance.byteUs;
     if (next !== id) this.wasServed = false;
     // By the time that a turn comes back, all of its frames have arrived.
-    this.linkFreeUs =
-      next === id ? Math.max(this.linkFreeUs, nowUs) + wireUs / this.linkShare() : -Infinity;
+    this.linkFreeUs = next === id ? Math.max(this.linkFreeUs, nowUs) + wireUs : -Infinity;
   }
 }

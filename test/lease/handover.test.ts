@@ -1,0 +1,109 @@
+import { expect, test } from 'vitest';
+import { led } from './cluster.js';
+
+const outcomeOf = (promise) =>
+  promise.then(
+    () => 'done',
+    ({ code }) => code,
+  );
+const othersThan = (id) => [1, 2, 3].filter((other) => other !== id);
+
+test('the heir prepares, gets the last updates, and leads soon after the old lease has ended', async () => {
+  const { cluster, nodes, leaders } = await led();
+  const [old] = leaders();
+  const to = othersThan(old)[1];
+  const [leader, heir] = [nodes.get(old), nodes.get(to)];
+  const story = [];
+  const times = [];
+  for (const node of [leader, heir]) {
+    node.on('role', ({ role }) => (story.push(`${node.id} ${role}`), times.push(cluster.elapsed)));
+    node.on('handover', ({ step, waitUntil }) => {
+      story.push(`${node.id} ${step} while ${leaders()} leads`);
+      waitUntil(step === 'flush' ? node.send('last') : node.at(node.now() + 30_000));
+    });
+  }
+  heir.on('message', () => story.push(`${to} delivers`));
+  const outcome = outcomeOf(leader.handOver({ to }));
+  await cluster.run('30ms + 2df');
+  expect(await outcome).toBe('done');
+  expect(story).toEqual([
+    `${to} prepare while ${old} leads`,
+    `${old} standby`,
+    `${old} flush while  leads`,
+    `${to} delivers`,
+    `${to} leader`,
+  ]);
+  expect(times[1] - times[0]).toBeLessThan(leader.timing.du + 2 * leader.timing.dn);
+  await cluster.run('20df');
+  expect([leaders(), cluster.check()]).toEqual([[to], []]);
+});
+
+test('a leader that leaves hands over first', async () => {
+  const { cluster, nodes, leaders } = await led();
+  const leader = nodes.get(leaders()[0]);
+  const times = [];
+  for (const node of nodes.values()) node.on('role', () => times.push(cluster.elapsed));
+  const left = leader.leave();
+  await cluster.run('2df');
+  await left;
+  expect(othersThan(leader.id)).toContain(leaders()[0]);
+  expect(times).toHaveLength(2);
+  expect(times[1] - times[0]).toBeLessThan(leader.timing.du + 2 * leader.timing.dn);
+  expect(cluster.check()).toEqual([]);
+});
+
+test('a higher priority is handed the lead on its return, but not after it has given it away', async () => {
+  const { cluster, nodes, start, crash, leaders } = await led([1, 2, 3], {}, (id) => ({
+    leadPriority: 10 * id,
+  }));
+  expect(leaders()).toEqual([3]);
+  crash(3);
+  await cluster.run('takeover');
+  expect(leaders()).toEqual([2]);
+  start(3);
+  await cluster.run('dj + 3df');
+  expect(leaders()).toEqual([3]);
+  await expect(nodes.get(3).handOver({ to: 1 })).rejects.toThrow(
+    /node 2 has a higher leadPriority/,
+  );
+  const outcome = outcomeOf(nodes.get(3).handOver());
+  await cluster.run('30df');
+  expect([await outcome, leaders(), cluster.check()]).toEqual(['done', [2], []]);
+});
+
+test('a handover that cannot begin leaves the leader in place', async () => {
+  const { cluster, nodes, leaders } = await led();
+  const [old] = leaders();
+  const [to] = othersThan(old);
+  expect(await outcomeOf(nodes.get(to).handOver())).toBe('not_leader');
+  expect(await outcomeOf(nodes.get(old).handOver({ to: 9 }))).toBe('handover_failed');
+  nodes.get(to).on('handover', ({ waitUntil }) => waitUntil(new Promise(() => {})));
+  const outcome = outcomeOf(nodes.get(old).handOver({ to }));
+  await cluster.run('11df');
+  expect([await outcome, leaders()]).toEqual(['handover_failed', [old]]);
+});
+
+test.each(['the heir', 'the old leader'])(
+  'somebody leads although %s crashes half way',
+  async (who) => {
+    const { cluster, nodes, crash, leaders } = await led();
+    const [old] = leaders();
+    const [to] = othersThan(old);
+    void outcomeOf(nodes.get(old).handOver({ to }));
+    await cluster.run('5ms');
+    crash(who === 'the heir' ? to : old);
+    await cluster.run('4df');
+    expect(leaders()).toHaveLength(1);
+    expect(cluster.check()).toEqual([]);
+  },
+);
+
+test('a flush that never ends costs a bounded time, and is reported', async () => {
+  const { cluster, nodes, leaders } = await led();
+  const [old] = leaders();
+  nodes.get(old).on('handover', ({ waitUntil }) => waitUntil(new Promise(() => {})));
+  const outcome = outcomeOf(nodes.get(old).handOver());
+  await cluster.run('3df');
+  expect(await outcome).toBe('OUTCOME_UNKNOWN');
+  expect(othersThan(old)).toContain(leaders()[0]);
+});
