@@ -1,4 +1,10 @@
-export const NAMES = { rtcast: 'rtcast', corosync: 'Corosync', floor: 'floor' };
+export const NAMES = {
+  rtcast: 'rtcast',
+  corosync: 'Corosync',
+  keepalived: 'keepalived',
+  etcd: 'etcd',
+  floor: 'floor',
+};
 
 /** Three digits are more than any of these figures can repeat. */
 export function formatFigure(value) {

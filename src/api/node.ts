@@ -88,6 +88,9 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** @internal */
   readonly settings: Settings;
 
+  /** @internal Why the node has stopped, if not because it was asked to. */
+  failure: RtcastError | undefined;
+
   readonly #link: ProtocolLink;
   readonly #commander: Commander;
   readonly #sender: Sender;
@@ -220,6 +223,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** As the last `role` event said. */
   get role(): RoleEvent['role'] {
     return this.#leadership.role;
+  }
+
+  /** Whether this node is a voter whose `leadPriority` is above 0. */
+  get mayLead(): boolean {
+    return this.voters.includes(this.id) && this.settings.leadPriority !== 0;
   }
 
   /** Null unless this node leads at this very instant. Read it at the moment of acting. */
@@ -449,9 +457,12 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     this.streams.stop();
     this.#alarms.stop();
     this.#appointments.rejectAll(new RtcastError('left', LEFT));
-    this.#leadership.setRole('standby');
+    this.failure = error;
     this.#closed = this.#link.close().then(() => this.#emit('close'));
     for (const resolve of this.#leavers) resolve();
+    // A protocol thread that has died cannot say so itself.
+    if (this.role === 'leader') this.#notice({ event: 'role', ...this.stamp(), role: 'standby' });
+    else this.#leadership.setRole('standby');
     if (this.#onView !== undefined)
       this.#onView(error ?? new RtcastError('left', 'this node left before it had joined'));
     else if (error !== undefined) this.#emit('error', error);

@@ -12,8 +12,10 @@ const NAME = new RegExp(`^[\\w.-]{1,${MAX_NAME_BYTES}}$`);
 /** The library's own topics. No name of a user's starts with a space. */
 export const OwnTopic = { streams: ' s', handover: ' h' } as const;
 const MAX_TOPICS = 256;
-/** The first byte of a topic's message is the name's length, with this bit if it says "absent". */
+/** The first byte of a topic's message is the name's length, with these bits. */
 const ABSENT = 0x80;
+/** Its sender has just opened the topic, and so has missed every earlier "absent". */
+const FIRST = 0x40;
 const NOTHING = new Uint8Array();
 
 /** Node `from` got a message of this topic in `view`, and had not opened the topic. */
@@ -49,6 +51,7 @@ export class Topic extends EventEmitter<TopicEvents> {
   readonly #ports: TopicPorts;
   readonly #onClose: () => void;
   #isOpen = true;
+  #flags = FIRST;
 
   /** @internal */
   constructor(name: string, ports: TopicPorts, onClose: () => void) {
@@ -63,7 +66,9 @@ export class Topic extends EventEmitter<TopicEvents> {
   send(data: Uint8Array | string, options?: { readonly order?: 'agreed' | 'safe' }): Promise<void> {
     try {
       const payload = toPayload(data, this.maxBytes);
-      return this.#ports.send(addressed(this.name, 0, payload), options?.order);
+      const sent = this.#ports.send(addressed(this.name, this.#flags, payload), options?.order);
+      this.#flags = 0;
+      return sent;
     } catch (error) {
       return Promise.reject(error as Error);
     }
@@ -81,7 +86,7 @@ export class Topic extends EventEmitter<TopicEvents> {
   }
 }
 
-/** Hands each service message to its topic, and answers for those that are not open here. */
+/** @internal Hands each service message to its topic, and answers for those that are not open here. */
 export class Topics {
   private readonly open = new Map<string, Topic>();
   /** Topics that this node has called itself absent from, in this view. */
@@ -118,11 +123,12 @@ export class Topics {
 
   deliver(message: MessageEvent): void {
     const { data, from, view } = message;
-    const end = 1 + (data[0] & ~ABSENT);
+    const end = 1 + (data[0] & ~(ABSENT | FIRST));
     if (end > Math.min(data.length, 1 + MAX_NAME_BYTES)) return;
     let name = '';
     for (let at = 1; at < end; at++) name += String.fromCharCode(data[at]);
     const topic = this.open.get(name);
+    if ((data[0] & FIRST) !== 0) this.answered.delete(name);
     if ((data[0] & ABSENT) !== 0) topic?.emit('absent', { from, view });
     else if (topic !== undefined) topic.emit('message', { ...message, data: data.subarray(end) });
     else this.answerAbsent(name);

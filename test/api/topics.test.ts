@@ -44,3 +44,15 @@ test('a name is open once, and streams cannot pose as those of a topic', async (
   topic.close();
   expect(node.topic('a').name).toBe('a');
 });
+
+test('a node that opens a topic late hears who is absent too', async () => {
+  const { cluster, nodes } = await led([1, 2, 3], { voters: [] });
+  const absent = [];
+  for (const id of [1, 2]) {
+    const topic = nodes.get(id).topic('late');
+    topic.on('absent', ({ from }) => absent.push(`${id} hears ${from}`));
+    void Promise.all([topic.send('a'), topic.send('b')]);
+    await cluster.run('df');
+  }
+  expect(absent.sort()).toEqual(['1 hears 2', '1 hears 3', '1 hears 3', '2 hears 3']);
+});
