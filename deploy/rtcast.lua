@@ -8,11 +8,12 @@ local UDP_PORT, ETHER_TYPE, VERSION = 21059, 0x88B5, 1
 local HEADER_BYTES, TAG_BYTES, KEYED = 24, 16, 0x80
 local SIZES = { u8 = 1, u16 = 2, u32 = 4, u48 = 6, u53 = 8, time = 8, hash = 4 }
 
-local TYPES = { "status", "data", "report", "time question", "time answer", "notice", "refusal" }
+local TYPES = { "status", "data", "report", "time question", "time answer", "notice", "refusal",
+  "grant" }
 local PHASES = { "starting", "operating", "closing", "left" }
 local WISHES = { [0] = "none", "best effort", "admitted work" }
 local KINDS = { [0] = "message", "stream", "decision", "service" }
-local MESSAGE, STREAM = 0, 1
+local STREAM, DECISION = 1, 2
 
 local malformed = ProtoExpert.new(
   "rtcast.malformed", "The frame ends before its fields do", expert.group.MALFORMED, expert.severity.ERROR)
@@ -53,17 +54,17 @@ local function declare(name, kind, values, parts)
 end
 
 for kind, names in pairs({
-  u8 = "version status.version",
+  u8 = "version status.version status.priority",
   u16 = "length sender status.view_size status.reference status.lead status.buffer_frames "
     .. "status.peer_count status.echo_count peer.id echo.id marks.asked data.origin data.next "
     .. "entry.length entry.to to.id",
-  u32 = "status.next_in entry.deadline entry.total_length",
-  u48 = "incarnation echo.incarnation to.incarnation",
+  u32 = "status.next_in entry.deadline entry.total_length grant.duration",
+  u48 = "incarnation echo.incarnation to.incarnation status.fence grant.fence",
   u53 = "counter status.attempt status.pinned_stable status.digest marks.held marks.promised "
     .. "marks.limit data.sequence data.stable",
   hash = "cluster checksum status.settings status.set_hash",
   time = "status.time status.nonce status.pinned_time echo.nonce entry.sent time.asked "
-    .. "time.received time.answered",
+    .. "time.received time.answered grant.nonce",
   text = "view status.ballot entry.name entry.json notice refusal",
   bytes = "tag padding undecoded marks.beyond entry.data",
 }) do
@@ -74,7 +75,9 @@ declare("status.phase", "u8", PHASES)
 declare("status.flags", "u16", nil,
   { { "founder", 1 }, { "primary", 2 }, { "lacks_streams", 4 }, { "careful", 8 }, { "settled", 16 } })
 declare("peer.flags", "u8", nil,
-  { { "heard", 1 }, { "welcome", 2 }, { "included", 4 }, { "doubted", 8 }, { "challenged", 16 } })
+  { { "heard", 1 }, { "welcome", 2 }, { "included", 4 }, { "doubted", 8 }, { "challenged", 16 },
+    { "heir", 32 } })
+declare("status.lead_flags", "u8", nil, { { "claims", 1 }, { "leads", 2 }, { "lingers", 4 } })
 declare("marks.flags", "u16", nil, { { "wish", 3, WISHES }, { "insistent", 4 }, { "urgent", 8 } })
 declare("data.flags", "u16", nil, { { "wish", 3, WISHES }, { "safe", 4 }, { "decisions", 8 } })
 declare("entry.bits", "u8", nil,
@@ -171,8 +174,7 @@ local function read_status(reader)
   reader:numbers("status.reference", "status.lead", "status.buffer_frames", "status.attempt",
     "status.pinned_stable", "status.pinned_time")
   reader:view("status.ballot")
-  reader:numbers("status.digest")
-  reader:take(8)
+  reader:numbers("status.digest", "status.fence", "status.lead_flags", "status.priority")
   reader:group("marks", read_marks)
   local peers = reader:numbers("status.peer_count")
   local echoes = reader:numbers("status.echo_count")
@@ -195,7 +197,7 @@ local function read_entry(reader)
     if kind == STREAM then reader:numbers("entry.deadline") end
     if not last then reader:numbers("entry.total_length") end
   end
-  reader:run((kind == MESSAGE or kind == STREAM) and "entry.data" or "entry.json", length)
+  reader:run(kind == DECISION and "entry.json" or "entry.data", length)
   return string.format("%s, %d bytes", summary, length)
 end
 
@@ -236,7 +238,15 @@ local function read_refusal(reader)
   return read_receiver(reader) .. ": " .. reader:run("refusal", reader:left())
 end
 
-local BODIES = { read_status, read_data, read_report, read_time, read_time, read_notice, read_refusal }
+local function read_grant(reader)
+  local summary = read_receiver(reader)
+  reader:numbers("grant.nonce", "grant.fence")
+  reader:take(2)
+  return summary .. (reader:numbers("grant.duration") == 0 and ", refused" or "")
+end
+
+local BODIES = { read_status, read_data, read_report, read_time, read_time, read_notice, read_refusal,
+  read_grant }
 
 local function read_frame(reader)
   local version = reader:numbers("version")

@@ -30,6 +30,10 @@ export const FAMILIES: readonly Family[] = [
   gauge('view_primary', 'Whether the view holds a majority of the voters.', ({ primary }) =>
     primary === null ? [] : Number(primary),
   ),
+  gauge('leader', 'Whether this node has the lease.', ({ primary, lease }) =>
+    primary === null ? [] : Number(lease !== null),
+  ),
+  counter('leases', 'Times that this node became leader.', (s) => s.leases),
   counter('view_changes', 'Views that this node installed, by reason.', (s) =>
     labelled('reason', s.viewChanges),
   ),
@@ -43,8 +47,8 @@ export const FAMILIES: readonly Family[] = [
   gauge('timing_seconds', "The profile's timing constants.", ({ timing: { du, dc, dh, dn, dr } }) =>
     labelled('constant', { du, dc, dh, dn, dr }, seconds),
   ),
-  gauge('bound_seconds', 'What the profile promises.', ({ bounds: { dj, df, skew } }) =>
-    labelled('bound', { dj, df, skew }, seconds),
+  gauge('bound_seconds', 'What the profile promises.', ({ bounds: { dj, df, skew, takeover } }) =>
+    labelled('bound', { dj, df, skew, takeover }, seconds),
   ),
   histogram(
     'task_lateness_ratio',

@@ -6,6 +6,7 @@ import { VIEW_CHANGE_COUNTERS } from '../channel/counters.js';
 import type { Stamp, View } from '../channel/events.js';
 import type { Distribution } from '../channel/histogram.js';
 import type { RecordQueue } from '../channel/record-queue.js';
+import type { Lease } from '../channel/shared-lease.js';
 
 /** Measurements since the node started, against a limit of the profile. */
 export interface Margin extends Distribution {
@@ -58,6 +59,9 @@ export interface NodeSnapshot extends Stamp {
   readonly view: View;
   /** Null without voters. */
   readonly primary: boolean | null;
+  readonly lease: Lease | null;
+  /** How often this node became leader. */
+  readonly leases: number;
   readonly realtime: boolean;
   readonly timing: Timing;
   readonly bounds: Bounds;
@@ -112,6 +116,8 @@ export function snapshotOf(node: ClusterNode): NodeSnapshot {
     startedWall: node.started.wall,
     view,
     primary: view.primary ?? null,
+    lease: node.lease(),
+    leases: counters[Counter.leasesBegun],
     realtime: node.realtime,
     timing,
     bounds: node.bounds,

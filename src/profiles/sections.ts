@@ -59,6 +59,7 @@ export function boundsSection({ bounds, limits }: Derived): Section {
     ['dj', bounds.dj, "from a node's start until it is in every view"],
     ['df', bounds.df, 'from a crash until it is out of every view'],
     ['dfFurther', bounds.dfFurther, 'added by each further crash while a view closes'],
+    ['takeover', bounds.takeover, "from a leader's crash until another leads"],
     ['skew', bounds.skew, "between two members' cluster times"],
   ];
   return {

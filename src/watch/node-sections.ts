@@ -13,12 +13,13 @@ export function nodeSections(now: NodeSnapshot, earlier?: NodeSnapshot): Section
 function overview(snapshot: NodeSnapshot): Section {
   const { node, cluster, view, primary, realtime, bounds, networks, networksUp } = snapshot;
   const majority = primary === null ? '' : primary ? ', primary' : ', not primary';
+  const role = snapshot.lease ? ', leader' : '';
   return {
     title: `Node ${node} of cluster ${cluster}, up ${formatUptime(snapshot.wall - snapshot.startedWall)}`,
     sentences: [
       view.members.length === 0
         ? 'No member of any view'
-        : `Members ${view.members.join(' ')}${majority} (view ${view.id})`,
+        : `Members ${view.members.join(' ')}${majority}${role} (view ${view.id})`,
       `${realtime ? 'With' : 'WITHOUT'} real-time priority; ` +
         `dj is ${formatDuration(bounds.dj)}, df is ${formatDuration(bounds.df)}`,
       `Networks ${networks.join(' ')}: ${networksUp} of ${networks.length} up`,

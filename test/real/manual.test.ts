@@ -51,6 +51,31 @@ test("the library's examples join, open a stream and send", async ({ skip }) => 
   expect(await (await machine())(program.join('\n'))).toBe('torque\nsafe\n');
 });
 
+test('the control examples drive a stream from a task once the node leads', async ({ skip }) => {
+  skip(noNamespaces !== undefined, noNamespaces);
+  const [together, subscribe, task, control, lease] = examples('docs/control.md', 'js');
+  const program = `
+    import { once } from 'node:events';
+    import { join } from 'rtcast';
+    const node = await join({ id: 1, voters: [1] });
+    ${subscribe}
+    ${task.replace('./control.mjs', `data:text/javascript,${encodeURIComponent(control).replaceAll("'", '%27')}`)}
+    const sensor = await node.openStream({ name: 'speed', bytes: 1, period: '5ms', deadline: '2s' });
+    const timer = setInterval(() => sensor.send(Uint8Array.of(58)), 6);
+    const torques = node.subscribe('torque');
+    while (!torques.latest()) await once(node, 'message');
+    console.log('torque', torques.latest().data[0]);
+    ${lease}
+    clearInterval(timer);
+    await task.stop();
+    ${together}
+    await node.send('go');
+    await node.at(node.now() + 50_000);
+    await node.leave();`;
+  const output = await (await machine())(program.replace('from: 2', 'from: 1'));
+  expect(output).toMatch(/torque 42\n.*open the valve, with the fence \d+\n.*fired \d+ µs late/s);
+});
+
 test('the example for an own registry prints metrics', async ({ skip }) => {
   skip(noNamespaces !== undefined, noNamespaces);
   const [program] = examples('docs/monitoring.md', 'ts');

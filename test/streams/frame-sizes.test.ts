@@ -3,6 +3,7 @@ import * as frames from '../../admission/frames.js';
 import { STREAM_LIMITS } from '../../admission/stream-spec.js';
 import { DATA_FIXED_BYTES, MAX_PAYLOAD_BYTES } from '../../src/wire/data.js';
 import { Entry, EntryFlag, EntryKind } from '../../src/wire/entry.js';
+import { GRANT_BYTES } from '../../src/wire/grant.js';
 import { HEADER_BYTES } from '../../src/wire/header.js';
 import { MAX_FRAME_BYTES, MAX_MESSAGE_BYTES, TAG_BYTES } from '../../src/wire/limits.js';
 import { REPORT_BYTES } from '../../src/wire/marks.js';
@@ -19,6 +20,7 @@ test('admission counts the frames that the codecs make', () => {
     emptyData: onWire(DATA_FIXED_BYTES),
     report: onWire(REPORT_BYTES),
     time: onWire(TIME_BYTES),
+    grant: onWire(GRANT_BYTES),
     status: onWire(STATUS_FIXED_BYTES),
     statusPerPeer: PEER_ENTRY_BYTES,
   });

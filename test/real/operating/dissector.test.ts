@@ -12,7 +12,13 @@ import { deployed, startOn } from './tools.js';
 const FIELDS = [
   ...['type', 'sender', 'cluster', 'keyed', 'view', 'peer.id', 'echo.id', 'to.id', 'notice'],
   'data.sequence',
-  ...['entry.data', 'entry.json', 'entry.name', 'entry.deadline', 'entry.total_length'],
+  ...[
+    'entry.data',
+    'entry.json status.fence grant.fence',
+    'entry.name',
+    'entry.deadline',
+    'entry.total_length',
+  ],
   ...['tag', 'checksum', 'undecoded', 'malformed', 'other_version', 'refusal', 'marks.held'],
 ];
 const hasTshark = spawnSync('tshark', ['--version']).status === 0;
@@ -50,11 +56,18 @@ test.for(TRANSPORTS)('tshark reads a cluster over %s', async (transport, { lab, 
 
   const keyed = transport === 'udp';
   const key = lab.file('key', `rtcast-keys 1\nkey 1 ${'ab'.repeat(32)}\n`);
-  const cluster = lab.cluster({ transport, flags: keyed ? ['--key-file', key] : [] });
+  const cluster = lab.cluster({
+    transport,
+    voters: [1, 2],
+    flags: keyed ? ['--key-file', key] : [],
+  });
   const [one, two] = await cluster.form(2, (id) => (id === 1 ? { host } : {}));
   const view = one.view.id;
   const long = two.send({ bytes: 3000, order: 'safe' });
   await one.delivers(long);
+  const { fence } = await until('a leader', () =>
+    [one, two].flatMap((node) => node.all('role')).find((role) => role.fence),
+  );
   const stranger = await lab.cluster({ transport, flags: ['--cluster', 'other'] }).start(9);
   await stranger.reports('warning', 'other_cluster');
 
@@ -90,6 +103,8 @@ test.for(TRANSPORTS)('tshark reads a cluster over %s', async (transport, { lab, 
   has({ type: '4', 'to.id': expect.stringMatching(/^[12]$/) });
   has({ type: '5', 'to.id': expect.stringMatching(/^[12]$/) });
   has({ type: '6', sender: '9', notice: expect.stringContaining('"cluster":"other"') });
+  has({ type: '1', 'status.fence': `${fence}` });
+  has({ type: '8', 'grant.fence': `${fence}` });
   has({ sender: '7', 'entry.json': expect.stringContaining('"do":"open"') });
   has({ 'entry.name': 'torque', 'entry.deadline': '1000000', 'entry.data': hex('the last frame') });
   const pieces = frames.filter((frame) => frame.sender === '2').map((frame) => frame['entry.data']);
