@@ -19,12 +19,14 @@ const SIMULATED = [
 /** They keep off this machine's loopback, so they may run beside the other real files. */
 const IN_NAMESPACES = [
   'test/real/{keys,links,manual,mergeable,partitions,strangers,streams,workers}.test.ts',
+  'test/real/control/lease.test.ts',
   'test/real/operating/dissector.test.ts',
 ];
 /** They judge real time, or need every core. */
 const ALONE = [
   'test/real/{calibrate,clocks,loss,membership,scheduling}.test.ts',
   'test/real/cli/demo.test.ts',
+  'test/real/control/{objects,standby,task}.test.ts',
 ];
 
 /** Files that mostly wait for processes start first, so that none is left to run by itself. */
