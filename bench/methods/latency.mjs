@@ -7,10 +7,10 @@ export function timeMessages(cluster, { warmUpMs, measureMs }, { senders, hertz 
   const sending = cluster.members.slice(0, senders);
   return cluster.inOneView(async () => {
     await pace(sending, hertz, warmUpMs);
-    await cluster.drain();
+    const coldP99 = percentile((await cluster.drain()).flat(), 0.99);
     const usage = await withUsage(cluster, () => pace(sending, hertz, measureMs));
     const samples = (await cluster.drain()).flat();
-    return { p50: percentile(samples, 0.5), p99: percentile(samples, 0.99), ...usage };
+    return { p50: percentile(samples, 0.5), p99: percentile(samples, 0.99), coldP99, ...usage };
   });
 }
 

@@ -26,6 +26,13 @@ export async function measure(bench) {
     rows.push(
       row(`${name}, p50`, 'µs', pick(results, 'p50'), LOWER, toFloor),
       row(`${name}, p99`, 'µs', pick(results, 'p99'), LOWER),
+      row(`${name}, p99 while warming up`, 'µs', pick(results, 'coldP99'), ratioTo('corosync')),
+      row(
+        `${name}, CPU of a node`,
+        '% of a core',
+        pick(results, 'cpuPercent'),
+        ratioTo('corosync'),
+      ),
     );
   }
   bench.note('Corosync runs on udp, its faster transport. The floor does not order messages.');

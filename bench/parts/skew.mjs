@@ -1,11 +1,15 @@
 // Three nodes run in time namespaces whose monotonic clocks are days apart, while one sends at
 // 100 Hz. Each delivery is stamped with cluster time and with the wall clock, which all nodes share,
 // so the spread of the difference between those two is the skew. The nodes also share one
-// oscillator: this shows the error of reading a remote clock, and nothing of drift.
+// oscillator: this shows the error of reading a remote clock, and nothing of drift. chrony only
+// tracks the one wall clock, so the offset that it believes in is its error, read ten times a second.
 import { spawnSync } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasChrony, startChrony } from '../contenders/chrony.mjs';
 import { rtcast } from '../contenders/rtcast.mjs';
+import { Cluster } from '../support/cluster.mjs';
 import { pace } from '../support/metronome.mjs';
-import { pick, row } from '../support/rows.mjs';
+import { pick, ratioTo, row } from '../support/rows.mjs';
 import { largest, percentile } from '../support/statistics.mjs';
 
 const DAY_S = 86_400;
@@ -24,8 +28,23 @@ export async function measure(bench) {
   }
   const contenders = { rtcast: rtcast(bench, { launch: daysApart }) };
   const results = await bench.compare(contenders, 3, measureSkew);
-  bench.note('chrony is left out: it steers the wall clock, and these nodes have only one.');
-  return ['p50', 'p99', 'largest'].map((figure) => row(figure, 'µs', pick(results, figure)));
+  const peer = () => Cluster.use({}, 3, ({ hosts }) => measureChrony(bench, hosts));
+  if (hasChrony()) results.chrony = await bench.attempt('chrony', peer);
+  else bench.note('chrony is left out: chronyd and chronyc are not on the PATH.');
+  return ['p50', 'p99', 'largest'].map((figure) =>
+    row(figure, 'µs', pick(results, figure), ratioTo('chrony')),
+  );
+}
+
+async function measureChrony({ scratch, durations: { skew } }, hosts) {
+  const readOffsets = startChrony(scratch, hosts);
+  await sleep(skew.warmUpMs);
+  const skews = [];
+  for (const endMs = performance.now() + skew.measureMs; performance.now() < endMs;) {
+    skews.push(spreadOf([0, ...(await readOffsets())]));
+    await sleep(100);
+  }
+  return figuresOf(skews);
 }
 
 async function measureSkew(cluster, { skew: { warmUpMs, measureMs } }) {
@@ -37,10 +56,14 @@ async function measureSkew(cluster, { skew: { warmUpMs, measureMs } }) {
     await pace(sender, HERTZ, measureMs);
     return cluster.drain();
   });
-  const skews = offsets[0].map((_, message) => {
-    const each = offsets.map((ofNode) => ofNode[message]);
-    return Math.max(...each) - Math.min(...each);
-  });
+  return figuresOf(offsets[0].map((_, message) => spreadOf(offsets.map((each) => each[message]))));
+}
+
+function spreadOf(offsets) {
+  return Math.max(...offsets) - Math.min(...offsets);
+}
+
+function figuresOf(skews) {
   return { p50: percentile(skews, 0.5), p99: percentile(skews, 0.99), largest: largest(skews) };
 }
 

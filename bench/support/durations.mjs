@@ -1,13 +1,13 @@
 /** How long each phase lasts, in milliseconds, and how often trials are repeated. */
 export const FULL = {
-  latency: { warmUpMs: 2000, measureMs: 3000 },
-  throughput: { warmUpMs: 600, measureMs: 1500 },
-  idle: { warmUpMs: 2000, measureMs: 3000 },
+  latency: { warmUpMs: 10_000, measureMs: 5000 },
+  throughput: { warmUpMs: 2000, measureMs: 2000 },
+  idle: { warmUpMs: 10_000, measureMs: 5000 },
   detection: { settleMs: 1000, quietMs: 20_000, trials: 9 },
   startup: { trials: 3 },
   growth: { warmUpMs: 10_000, measureMs: 10_000 },
   simulation: { trials: 3, limitMs: 600_000 },
-  skew: { warmUpMs: 2000, measureMs: 20_000 },
+  skew: { warmUpMs: 5000, measureMs: 20_000 },
   gc: { minutes: 10, roundMs: 10_000 },
 };
 
@@ -19,6 +19,6 @@ export const QUICK = {
   startup: { trials: 1 },
   growth: { warmUpMs: 300, measureMs: 500 },
   simulation: { trials: 3, limitMs: 60_000 },
-  skew: { warmUpMs: 500, measureMs: 1000 },
+  skew: { warmUpMs: 3000, measureMs: 1000 },
   gc: { minutes: 0.05, roundMs: 750 },
 };

@@ -2,6 +2,7 @@ export const NAMES = {
   rtcast: 'rtcast',
   corosync: 'Corosync',
   keepalived: 'keepalived',
+  chrony: 'chrony',
   etcd: 'etcd',
   floor: 'floor',
 };

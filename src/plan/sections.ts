@@ -163,6 +163,7 @@ function switchOf({ network, timing }: Plan): Section {
     },
     sentences: [
       `The rates assume that no two messages share a frame, and that each frame is sent ${counted(timing.losses + 1, 'time')}. ` +
+        "Each voter adds a small frame to the leader's heartbeat. " +
         'Bursts and best-effort messages come at line rate: turn multicast storm control off.',
       `Raw Ethernet goes to the group ${ethernet.group}, with EtherType ${ethernet.etherType}.`,
       `UDP goes to ${udp.group}:${udp.port}, with TTL ${udp.ttl}. A switch that snoops IGMP needs a querier.`,

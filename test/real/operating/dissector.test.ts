@@ -14,7 +14,9 @@ const FIELDS = [
   'data.sequence',
   ...[
     'entry.data',
-    'entry.json status.fence grant.fence',
+    'entry.json',
+    'status.fence',
+    'grant.fence',
     'entry.name',
     'entry.deadline',
     'entry.total_length',
