@@ -12,9 +12,11 @@ const testsIn = (folder) => `${folder}/**/*.test.{ts,js,mjs}`;
 
 /** They wait for no real clock, start no process and mock no module, so any pace suits them. */
 const SIMULATED = [
-  testsIn('test/{admission,check,clocksync,exhaustive,fuzz,scenarios,scheduler,streams,wire}'),
+  testsIn(
+    'test/{admission,check,clocksync,control,exhaustive,fuzz,lease,scenarios,scheduler,streams,wire}',
+  ),
   testsIn('test/services/mergeable'),
-  'test/sim/{expectations,false-exclusions,repair,retune,seeds,streams,testing}.test.ts',
+  'test/sim/{expectations,false-exclusions,habit,repair,retune,seeds,streams,testing}.test.ts',
 ];
 /** They keep off this machine's loopback, so they may run beside the other real files. */
 const IN_NAMESPACES = [

@@ -23,7 +23,7 @@ export interface SubscriptionEvents {
   resumed: [Stamp];
 }
 
-/** @internal All that another thread needs to read a subscription. */
+/** All that another thread needs to read a subscription. */
 export interface Reading extends Place {
   readonly timeoutUs: number;
   /** Before the first message, silence counts from here. */
