@@ -9,8 +9,10 @@ type Message = Omit<GroupMessageEvent, 'client'> & { readonly client?: string };
 let lastName = '';
 let lastEvent: Stamp | undefined;
 let lastLine = '';
-/** Messages in a row mostly differ only in their data and `sent`. */
-let head: { message: Message; text: string } | undefined;
+/** Messages in a row mostly differ only in their data. */
+let head = '';
+let tail = '';
+let lastMessage: Message | undefined;
 
 /** Bytes in `data` are given as text if they are UTF-8, else as `base64`. */
 export const formatJson: Format = (name, event) => {
@@ -29,18 +31,15 @@ function format(name: string, event: Stamp & { data?: unknown }): string {
 
 function formatMessage(message: Message): string {
   const { time, wall, sent, data } = message;
-  if (head === undefined || !isAlike(head.message, message)) {
-    const fields = {
-      event: 'message',
-      ...message,
-      data: undefined,
-      sent: undefined,
-      time: undefined,
-      wall: undefined,
-    };
-    head = { message, text: JSON.stringify(fields).slice(0, -1) };
+  const last = lastMessage;
+  lastMessage = message;
+  if (last === undefined || !isAlike(last, message)) {
+    const varying = { data: undefined, sent: undefined, time: undefined, wall: undefined };
+    head = `${JSON.stringify({ event: 'message', ...message, ...varying }).slice(0, -1)},`;
   }
-  return `${head.text},${formatData(data)},"sent":${sent},"time":${time},"wall":${wall}}`;
+  if (last?.sent !== sent || last.time !== time || last.wall !== wall)
+    tail = `,${JSON.stringify({ sent, time, wall }).slice(1)}`;
+  return head + formatData(data) + tail;
 }
 
 function isAlike(a: Message, b: Message): boolean {

@@ -20,8 +20,13 @@ export class LineSplitter {
   push(chunk: Buffer): void {
     let start = 0;
     for (let end; (end = chunk.indexOf(NEWLINE, start)) >= 0; start = end + 1) {
-      this.append(chunk.subarray(start, end));
-      this.finishLine();
+      const part = chunk.subarray(start, end);
+      if (this.length === 0 && part.length <= this.maxBytes) {
+        this.handOn(part);
+      } else {
+        this.append(part);
+        this.finishLine();
+      }
     }
     if (start < chunk.length) this.append(chunk.subarray(start));
   }
@@ -47,7 +52,10 @@ export class LineSplitter {
     this.parts = [];
     this.length = 0;
     if (length > this.maxBytes) return;
-    const line = parts.length === 1 ? parts[0] : Buffer.concat(parts);
-    this.onLine(line.at(-1) === RETURN ? line.subarray(0, -1) : line);
+    this.handOn(Buffer.concat(parts));
+  }
+
+  private handOn(line: Buffer): void {
+    this.onLine(line[line.length - 1] === RETURN ? line.subarray(0, -1) : line);
   }
 }

@@ -22,6 +22,7 @@ export class Party {
   muted: ReadonlySet<unknown> = new Set();
   private current: groups.GroupClient | undefined;
   private hasUsedName = false;
+  private corked: groups.GroupClient | undefined;
   private deadline: Duration | undefined;
   /** The `ref` of the join that the next view answers. */
   private answers: unknown;
@@ -67,7 +68,15 @@ export class Party {
       throw badCommand(
         'a message to a group has a deadline only on a stream: "open" one with "group"',
       );
-    return this.inUse().send(payload, request);
+    this.corked = this.inUse();
+    this.corked.cork(true);
+    return this.corked.send(payload, request);
+  }
+
+  /** Messages in a row travel together, until this is called. */
+  uncork(): void {
+    this.corked?.cork(false);
+    this.corked = undefined;
   }
 
   flush(request: LineRequest): void {

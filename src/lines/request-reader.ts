@@ -25,6 +25,14 @@ export interface ReaderOptions {
   readonly party?: Party;
 }
 
+/** Requests in a row that have one outcome, as messages that travel together do. */
+interface Pending {
+  readonly outcome: Answer | Promise<Answer>;
+  readonly ref: unknown;
+  count: number;
+  bytes: number;
+}
+
 /** Carries out lines of input, and reads no more while many wait or their answers go unread. */
 export class RequestReader {
   private readonly target: Target;
@@ -34,6 +42,7 @@ export class RequestReader {
   private readonly maxPendingBytes: number;
   private input: Readable | undefined;
   private held = false;
+  private last: Pending | undefined;
   private pendingRequests = 0;
   private pendingBytes = 0;
   private onAnswered: (() => void) | undefined;
@@ -73,12 +82,14 @@ export class RequestReader {
 
   push(chunk: Buffer): void {
     this.lines.push(chunk);
+    this.target.party?.uncork();
     this.target.party?.alive();
     this.regulate();
   }
 
   endInput(): void {
     this.lines.end();
+    this.target.party?.uncork();
   }
 
   /** Whether the source wants this event of the node's. */
@@ -103,6 +114,7 @@ export class RequestReader {
   /** Takes no more lines, and ends all that lasts as long as the source. */
   close(): void {
     if (this.gone.signal.aborted) return;
+    this.target.party?.uncork();
     this.gone.abort();
     this.target.streams.closeAll();
     this.target.subscriptions.closeAll();
@@ -123,23 +135,37 @@ export class RequestReader {
       outcome = Promise.reject(error as Error);
     }
     const ref = request?.ref;
-    const bytes = line.length;
+    const { last } = this;
+    const isShared =
+      outcome instanceof Promise &&
+      last?.outcome === outcome &&
+      ref === undefined &&
+      last.ref === undefined;
+    const pending = isShared ? last : this.await({ outcome, ref, count: 0, bytes: 0 });
+    pending.count++;
+    pending.bytes += line.length;
     this.pendingRequests++;
-    this.pendingBytes += bytes;
+    this.pendingBytes += line.length;
+  }
+
+  private await(pending: Pending): Pending {
+    const { outcome, ref } = pending;
     Promise.resolve(outcome).then(
       (reply) => {
         if (reply || (reply === undefined && ref !== undefined)) this.reply(reply ?? DONE, ref);
-        this.settle(bytes);
+        this.settle(pending);
       },
       (error) => {
-        this.refuse(error, ref);
-        this.settle(bytes);
+        for (let count = 0; count < pending.count; count++) this.refuse(error, ref);
+        this.settle(pending);
       },
     );
+    return (this.last = pending);
   }
 
-  private settle(bytes: number): void {
-    this.pendingRequests--;
+  private settle({ count, bytes }: Pending): void {
+    this.last = undefined;
+    this.pendingRequests -= count;
     this.pendingBytes -= bytes;
     this.regulate();
     if (this.pendingRequests === 0) this.onAnswered?.();

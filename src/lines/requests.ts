@@ -59,6 +59,7 @@ const HANDLERS: Record<string, Handler> = {
   base64: send,
 };
 const NAMES = Object.keys(HANDLERS);
+const RANKS = new Map(NAMES.map((name, rank) => [name, rank]));
 
 /** Gives nothing for a blank line. */
 export function parseRequest(line: Buffer): LineRequest | undefined {
@@ -84,18 +85,27 @@ export function perform(target: Target, request: LineRequest): Answer | Promise<
   for (const service of target.services) {
     const command = service.commands.find((known) => request[known] !== undefined);
     if (command === undefined) continue;
+    target.party?.uncork();
     const emit = (event: Reply): void => target.notify(event, request.ref);
     return service.perform(command, request, target.source, emit);
   }
   if (request.put !== undefined || request.get !== undefined) {
     throw new RtcastError('no_store', 'this node has no store: start it with --store DIR');
   }
-  const name = NAMES.find((known) => request[known] !== undefined);
+  const name = nameIn(request);
+  if (name !== 'base64') target.party?.uncork();
   if (name !== undefined) return HANDLERS[name](target, request);
   const typed = Object.keys(request).find((key) => key !== 'ref') ?? '';
   const known = [...NAMES, ...target.services.flatMap(({ commands }) => commands)];
   const why = `${show(typed)} is not a command; ${suggest(typed, known)}`;
   throw new RtcastError('unknown_command', why);
+}
+
+/** A request has few keys, and there are many names. */
+function nameIn(request: LineRequest): string | undefined {
+  let first = NAMES.length;
+  for (const key in request) first = Math.min(first, RANKS.get(key) ?? first);
+  return NAMES.at(first);
 }
 
 function send(target: Target, request: LineRequest): Answer | Promise<Answer> {
@@ -113,6 +123,7 @@ function transmit(
   const deadline = request.deadline as Duration | undefined;
   if (stream === undefined && (group !== undefined || to !== undefined))
     return partyOf(target).send(payload, request);
+  target.party?.uncork();
   // Ignoring it would send the message to others than were meant.
   if (request.groups !== undefined)
     throw badCommand('"groups" is not a field; give "group" a list');

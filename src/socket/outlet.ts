@@ -57,6 +57,13 @@ export class Outlet {
     this.count(-this.backlog);
   }
 
+  /** Puts `line` in the place of all that has not begun to go out, even after `end`. */
+  replace(line: string): void {
+    this.discard();
+    this.batch = `${line}\n`;
+    this.flush();
+  }
+
   /** Ends the output after what was written. */
   end(): void {
     this.flush();

@@ -67,18 +67,17 @@ export class Session implements Output {
 
   /** Ends all that the client has, and leaves it the reason as its last line. */
   cutOff(code: string, why: string): void {
-    if (this.isEnding && this.backlog === 0) return;
-    this.outlet.discard();
     const { name } = this.party.client;
     this.party.close('slow');
-    this.refuse(code, `this client is cut off: ${why}`);
+    this.outlet.replace(this.fatal(code, `this client is cut off: ${why}`));
+    this.end();
     // Not at once: the node may be half way through telling its clients something else.
     const warning = `client ${JSON.stringify(name)} was cut off (${code}): ${why}`;
     queueMicrotask(() => this.node.warn('client_cut_off', warning));
   }
 
   refuse(code: string, message: string): void {
-    this.write('error', { ...this.node.stamp(), code, message, fatal: true });
+    this.outlet.write(this.fatal(code, message));
     this.end();
   }
 
@@ -94,6 +93,10 @@ export class Session implements Output {
 
   destroy(): void {
     this.socket.destroy();
+  }
+
+  private fatal(code: string, message: string): string {
+    return formatJson('error', { ...this.node.stamp(), code, message, fatal: true });
   }
 
   /** It may have exited, or only have said all that it has to say. */

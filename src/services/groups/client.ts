@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { type Duration, RtcastError } from '../../index.js';
 import * as check from './checks.js';
 import { badArgument, notSent, quote } from './checks.js';
-import { encodeHeader, withData } from './codec.js';
+import { encodeHeader, LENGTH_BYTES } from './codec.js';
 import { Deadline } from './deadline.js';
 import { addressOf } from './directory.js';
 import { GroupStream } from './group-stream.js';
@@ -103,7 +103,7 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
     if (seat.phase !== 'heard')
       throw new RtcastError('not_asked', `no flush of group ${quote(group)} waits for an answer`);
     seat.close();
-    this.#hub.groups.get(group)?.sayFlushed(seat);
+    this.#hub.groups.get(group)?.sayIfFlushed();
   }
 
   /** Answers the `state_request` that had this `id`. */
@@ -121,7 +121,7 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
     const head = encodeHeader(['send', this.#holder.ownName, check.checkGroups(group), 0]);
     // A wrong size is passed on as it is, for the node to refuse.
     const { name, bytes } = options;
-    const size = Number.isInteger(bytes) && bytes >= 0 ? bytes + head.length : bytes;
+    const size = Number.isInteger(bytes) && bytes >= 0 ? bytes + head.length + LENGTH_BYTES : bytes;
     const admitted = await this.#hub.topic.openStream({ ...options, bytes: size });
     const stream: GroupStream = new GroupStream(name, admitted, head, () =>
       this.#streams.delete(stream),
@@ -143,6 +143,11 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
       () => this.isExcused,
       () => this.close('deadline', new RtcastError('client_deadline', why)),
     );
+  }
+
+  /** @internal Lets the messages that follow travel together. End it before anything else is sent. */
+  cork(isCorked: boolean): void {
+    this.#hub.outbox.cork(isCorked);
   }
 
   alive(): void {
@@ -186,8 +191,8 @@ export class GroupClient extends EventEmitter<GroupClientEvents> {
     const seat = groups.length === 1 ? seats.get(groups[0]) : undefined;
     if (onlyIf !== undefined && seat?.options.mode !== 'optimistic')
       throw badArgument('onlyIf is for a message to one optimistic group that this client is in');
-    const [message, isSafe] = [withData(head, data), order === 'safe'];
-    const sent = seat?.send(message, isSafe, onlyIf) ?? hub.outbox.send(message, isSafe);
+    const way = { head, isSafe: order === 'safe' };
+    const sent = seat?.send(way, data, onlyIf) ?? hub.outbox.send(way, data);
     if (!isUnreliable) return sent;
     sent.catch(() => undefined);
     return Promise.resolve();

@@ -5,6 +5,7 @@ import { type GroupMode, LEAVE_REASONS, type LeaveReason, MODES } from './types.
 // A message is the version, the header's length in two bytes, the header as JSON, and the data.
 const VERSION = 1;
 const HEADER_AT = 3;
+export const LENGTH_BYTES = 3;
 const NOTHING = new Uint8Array();
 
 /** One client's place in one group. `serial` tells its node which of its joins this is. */
@@ -22,8 +23,10 @@ export type Header =
   | ['sync', round: string, side: number[]]
   | ['join', ...Claim]
   | ['leave', client: string, group: string, reason: LeaveReason]
-  | ['flushed', client: string, group: string, view: string, isFresh: boolean]
+  /** All the sender's members have flushed. `fresh` are the serials of those that have no view yet. */
+  | ['flushed', group: string, view: string, fresh: number[]]
   | ['state' | 'decline', client: string, group: string, view: string]
+  /** The data is one or more messages, each after its length in three bytes. */
   | ['send', client: string, target: readonly string[] | string, isUnreliable: 0 | 1];
 
 type Check = (value: unknown) => boolean;
@@ -49,7 +52,7 @@ const FIELDS = new Map<unknown, readonly Check[]>([
   ['sync', [isText, listOf(Number.isSafeInteger, 65_535)]],
   ['join', CLAIM],
   ['leave', [isClientName, isName, oneOf(LEAVE_REASONS)]],
-  ['flushed', [isClientName, isName, isText, isSwitch]],
+  ['flushed', [isName, isText, listOf(Number.isSafeInteger, MAX_SEATS)]],
   ['state', [isClientName, isName, isText]],
   ['decline', [isClientName, isName, isText]],
   ['send', [isClientName, (target) => isGroups(target) || isAddress(target), oneOf([0, 1])]],
@@ -68,6 +71,33 @@ export function withData(head: Uint8Array, data: Uint8Array = NOTHING): Uint8Arr
   bytes.set(head);
   bytes.set(data, head.length);
   return bytes;
+}
+
+export function withMessages(head: Uint8Array, messages: readonly Uint8Array[]): Uint8Array {
+  let at = head.length;
+  const bytes = Buffer.allocUnsafe(
+    messages.reduce((sum, { length }) => sum + LENGTH_BYTES + length, at),
+  );
+  bytes.set(head);
+  for (const message of messages) {
+    at = bytes.writeUIntLE(message.length, at, LENGTH_BYTES);
+    bytes.set(message, at);
+    at += message.length;
+  }
+  return bytes;
+}
+
+/** Those from `at` on. Gives nothing unless they fill the rest exactly. */
+export function messagesIn(data: Uint8Array, at: number): Uint8Array[] | undefined {
+  const { buffer, byteOffset, length } = data;
+  const messages: Uint8Array[] = [];
+  while (at < length) {
+    const size = data[at] | (data[at + 1] << 8) | (data[at + 2] << 16);
+    at += LENGTH_BYTES + size;
+    if (at > length) return undefined;
+    messages.push(Buffer.from(buffer, byteOffset + at - size, size));
+  }
+  return messages;
 }
 
 /** Each client's name stands once, so that the longest names still fit one message. */

@@ -3,35 +3,64 @@ import type { LocalGroup } from './local-group.js';
 import type { Holder, Seat } from './seat.js';
 import type { GroupMessageEvent } from './types.js';
 
-export type Draft = { -readonly [Key in keyof GroupMessageEvent]: GroupMessageEvent[Key] };
-
-export function draftOf(message: MessageEvent, data: Uint8Array, client: string): Draft {
-  const { from, view, sent, time, wall, order, stream, late } = message;
-  const draft: Draft = { from, client, data, view, sent, time, wall };
-  if (order !== undefined) draft.order = order;
-  if (stream !== undefined) Object.assign(draft, { stream, late });
-  return draft;
+/** The messages of one client that came in one of the node's. */
+export interface Parcel {
+  readonly message: MessageEvent;
+  readonly client: string;
+  readonly parts: readonly Uint8Array[];
+  readonly isUnreliable: boolean;
 }
 
-/** All members get the same event, so that it is formatted once. */
-export function deliverToGroup(group: LocalGroup, event: Draft): void {
-  event.group = group.name;
-  for (const seat of group.seated) {
-    const { holder } = seat;
-    if (holder.mailbox.isEmpty) holder.emit('message', event);
-    else holder.mailbox.post(() => seat.isVoid || holder.emit('message', event), event.data.length);
-  }
+type Draft = { -readonly [Key in keyof GroupMessageEvent]: GroupMessageEvent[Key] };
+
+export function deliverToClient(holder: Holder | undefined, parcel: Parcel): void {
+  for (const data of parcel.parts)
+    holder?.mailbox.post(
+      () => holder.emit('message', { ...draftOf(parcel, data), to: holder.name }),
+      data.length,
+    );
 }
 
-export function deliverToGroups(groups: readonly LocalGroup[], draft: Draft): void {
-  const events = new Map(groups.map(({ name }) => [name, { ...draft, group: name }]));
+/** `groups` are those of `target` that have members here. */
+export function deliverToGroups(
+  groups: readonly LocalGroup[],
+  target: readonly string[],
+  parcel: Parcel,
+): void {
+  if (groups.length === 0) return;
+  if (target.length === 1) return deliverToGroup(groups[0], parcel);
   const seatsOf = new Map<Holder, Seat[]>();
   for (const seat of groups.flatMap(({ seated }) => seated))
     seatsOf.set(seat.holder, [...(seatsOf.get(seat.holder) ?? []), seat]);
-  for (const [holder, seats] of seatsOf) {
-    holder.mailbox.post(() => {
-      const event = events.get(seats.find(({ isVoid }) => !isVoid)?.group ?? '');
-      if (event !== undefined) holder.emit('message', event);
-    }, draft.data.length);
+  for (const data of parcel.parts) {
+    const draft = { ...draftOf(parcel, data), groups: target };
+    const events = new Map(groups.map(({ name }) => [name, { ...draft, group: name }]));
+    for (const [holder, seats] of seatsOf) {
+      holder.mailbox.post(() => {
+        const event = events.get(seats.find(({ isVoid }) => !isVoid)?.group ?? '');
+        if (event !== undefined) holder.emit('message', event);
+      }, data.length);
+    }
   }
+}
+
+/** All members get the same event, so that it is formatted once. */
+function deliverToGroup({ name, seated }: LocalGroup, parcel: Parcel): void {
+  for (const data of parcel.parts) {
+    const event = draftOf(parcel, data);
+    event.group = name;
+    for (const seat of seated) {
+      const { holder } = seat;
+      if (holder.mailbox.isEmpty) holder.emit('message', event);
+      else holder.mailbox.post(() => seat.isVoid || holder.emit('message', event), data.length);
+    }
+  }
+}
+
+function draftOf({ message, client, isUnreliable }: Parcel, data: Uint8Array): Draft {
+  const { from, view, sent, time, wall, order, stream, late } = message;
+  const draft: Draft = { from, client, data, view, sent, time, wall };
+  if (isUnreliable || order !== undefined) draft.order = order ?? 'unreliable';
+  if (stream !== undefined) Object.assign(draft, { stream, late });
+  return draft;
 }

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { Duration, Stream, StreamEvents } from '../../index.js';
 import { checkData } from './checks.js';
-import { withData } from './codec.js';
+import { withMessages } from './codec.js';
 
 /** Admitted traffic to the members of a group. It is used as the node's streams are. */
 export class GroupStream extends EventEmitter<StreamEvents> {
@@ -34,7 +34,7 @@ export class GroupStream extends EventEmitter<StreamEvents> {
   }
 
   send(data: Uint8Array | string, options?: { readonly deadline?: Duration }): boolean {
-    return this.#stream.send(withData(this.#head, checkData(data)), options);
+    return this.#stream.send(withMessages(this.#head, [checkData(data)]), options);
   }
 
   close(): void {

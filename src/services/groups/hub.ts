@@ -1,8 +1,8 @@
 import { type ClusterNode, type MessageEvent, RtcastError, type Topic } from '../../index.js';
 import type { ViewEvent } from '../../index.js';
 import { quote } from './checks.js';
-import { decodeClaims, type Header, HeaderReader } from './codec.js';
-import { deliverToGroup, deliverToGroups, draftOf } from './delivery.js';
+import { decodeClaims, type Header, HeaderReader, messagesIn } from './codec.js';
+import { deliverToClient, deliverToGroups } from './delivery.js';
 import { addressOf, Directory, type Member, type Roster } from './directory.js';
 import { LocalGroup } from './local-group.js';
 import { Outbox } from './outbox.js';
@@ -174,10 +174,12 @@ export class Hub {
       return directory.join(from, claim);
     }
     if (header[0] === 'leave') return directory.leave(from, header[1], header[2], header[3]);
-    const group = directory.side.has(from) ? this.groups.get(header[2]) : undefined;
+    if (!directory.side.has(from)) return;
+    if (header[0] === 'flushed')
+      return this.groups.get(header[1])?.flushed(from, header[2], header[3]);
+    const group = this.groups.get(header[2]);
     const client = addressOf(header[1], from);
-    if (header[0] === 'flushed') group?.flushed(client, header[3], header[4]);
-    else if (header[0] === 'state') group?.transfers.given(client, header[3], data);
+    if (header[0] === 'state') group?.transfers.given(client, header[3], data);
     else group?.transfers.declined(client, header[3]);
   }
 
@@ -185,26 +187,19 @@ export class Hub {
     [, ownName, target, isUnreliable]: Extract<Header, ['send', ...unknown[]]>,
     message: MessageEvent,
   ): void {
+    const parts = messagesIn(message.data, this.headers.dataAt);
+    if (parts === undefined) return this.countMalformed(message.from);
     const client = addressOf(ownName, message.from);
-    const draft = draftOf(message, message.data.subarray(this.headers.dataAt), client);
-    if (isUnreliable) draft.order = 'unreliable';
-    if (typeof target === 'string') {
-      const holder = this.holders.get(target);
-      const event = { ...draft, to: target };
-      return holder?.mailbox.post(() => holder.emit('message', event), event.data.length);
-    }
+    const parcel = { message, client, parts, isUnreliable: isUnreliable === 1 };
+    if (typeof target === 'string') return deliverToClient(this.holders.get(target), parcel);
     // Another side has other views of these groups, and delivers the message in those.
     if (!this.directory.side.has(message.from)) return;
-    if (target.length === 1) {
-      const group = this.groups.get(target[0]);
-      return group?.admits(client) ? deliverToGroup(group, draft) : undefined;
+    const groups: LocalGroup[] = [];
+    for (const name of target) {
+      const group = this.groups.get(name);
+      if (group?.admits(client)) groups.push(group);
     }
-    draft.groups = target;
-    const groups = target.flatMap((name) => this.groups.get(name) ?? []);
-    deliverToGroups(
-      groups.filter((group) => group.admits(client)),
-      draft,
-    );
+    deliverToGroups(groups, target, parcel);
   }
 
   private changed(name: string, roster: Roster, point: string, reason: GroupChangeReason): void {

@@ -10,8 +10,8 @@ interface Change {
   readonly roster: Roster;
   readonly members: readonly string[];
   readonly reason: GroupChangeReason;
-  /** Who has yet to flush. */
-  readonly awaited: Set<string>;
+  /** The nodes whose members have yet to flush. */
+  readonly awaited: Set<number>;
   /** Who has no view yet. */
   readonly fresh: Set<string>;
 }
@@ -54,7 +54,7 @@ export class LocalGroup {
       roster,
       members,
       reason,
-      awaited: new Set(members),
+      awaited: new Set([...roster.values()].map(({ node }) => node)),
       fresh: new Set<string>(),
     };
     this.latest = change;
@@ -65,22 +65,25 @@ export class LocalGroup {
       if (reason === 'join') change.fresh.add([...roster.keys()][roster.size - 1]);
       return this.install(change);
     }
-    for (const seat of seats) {
-      if (seat.phase === 'closed') this.sayFlushed(seat);
-      else if (seat.phase === 'open') seat.askToFlush(members);
-    }
+    const request = { ...this.hub.stamp, group: this.name, expected: members };
+    // Before anyone is asked, since a client may answer at once.
+    this.sayIfFlushed();
+    for (const seat of seats) if (seat.phase === 'open') seat.askToFlush(request);
   }
 
-  sayFlushed(seat: Seat): void {
-    if (this.latest === undefined || seat.leaveReason !== undefined) return;
-    const isFresh = seat.view === undefined;
-    this.hub.outbox.say(['flushed', seat.holder.ownName, this.name, this.latest.id, isFresh]);
+  /** One message speaks for all the members on this node. */
+  sayIfFlushed(): void {
+    const { latest, seats } = this;
+    if (latest === undefined || seats.some(({ phase }) => phase !== 'closed')) return;
+    const fresh = seats.filter(({ view }) => view === undefined).map(({ serial }) => serial);
+    this.hub.outbox.say(['flushed', this.name, latest.id, fresh]);
   }
 
-  flushed(client: string, id: string, isFresh: boolean): void {
+  flushed(from: number, id: string, fresh: readonly number[]): void {
     const change = this.latest;
-    if (change?.id !== id || !change.awaited.delete(client)) return;
-    if (isFresh) change.fresh.add(client);
+    if (change?.id !== id || !change.awaited.delete(from)) return;
+    for (const { name, node, serial } of change.roster.values())
+      if (node === from && fresh.includes(serial)) change.fresh.add(name);
     if (change.awaited.size === 0) this.install(change);
   }
 

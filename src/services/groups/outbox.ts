@@ -1,6 +1,14 @@
 import type { Topic } from '../../index.js';
 import { notSent } from './checks.js';
-import { type Claim, encodeClaims, encodeHeader, type Header, withData } from './codec.js';
+import {
+  type Claim,
+  encodeClaims,
+  encodeHeader,
+  type Header,
+  LENGTH_BYTES,
+  withData,
+  withMessages,
+} from './codec.js';
 import { CONGESTED_BYTES, MAX_HELD_BYTES, OVERHEAD_BYTES } from './limits.js';
 
 interface Held {
@@ -8,12 +16,28 @@ interface Held {
   fail?(error: Error): void;
 }
 
+/** How a client's message travels. */
+export interface Way {
+  readonly head: Uint8Array;
+  readonly isSafe: boolean;
+}
+
+interface Batch extends Way {
+  readonly messages: Uint8Array[];
+  bytes: number;
+  readonly sent: Promise<void>;
+  settle(outcome: Promise<void>): void;
+}
+
+const BATCH_BYTES = 32_768;
 const SAFE = { order: 'safe' } as const;
 
 /** All that this node's clients say, in one order. It starts out holding. */
 export class Outbox {
   private held: Held[] | undefined = [];
   private heldBytes = 0;
+  private isCorked = false;
+  private batch: Batch | undefined;
   private unconfirmedBytes = 0;
   /** This node's claims as of the last message that went out, by client and group. */
   private readonly claims = new Map<string, Claim>();
@@ -32,18 +56,25 @@ export class Outbox {
     return this.isHolding || this.unconfirmedBytes >= CONGESTED_BYTES;
   }
 
-  send(message: Uint8Array, isSafe: boolean): Promise<void> {
-    const { held } = this;
-    if (held === undefined) return this.transmit(message, isSafe);
-    if (this.heldBytes > MAX_HELD_BYTES)
-      return Promise.reject(notSent(`${MAX_HELD_BYTES >> 20} MiB wait for the groups to merge`));
-    this.heldBytes += message.length + OVERHEAD_BYTES;
-    return new Promise((resolve, fail) => {
-      held.push({ go: () => resolve(this.transmit(message, isSafe)), fail });
-    });
+  /** While it is corked, messages that go the same way travel as one, and are not copied until then. */
+  cork(isCorked: boolean): void {
+    this.isCorked = isCorked;
+    if (!isCorked) this.endBatch();
+  }
+
+  send({ head, isSafe }: Way, data: Uint8Array): Promise<void> {
+    const last = this.batch;
+    if (last?.head !== head || last.isSafe !== isSafe || last.bytes + data.length > BATCH_BYTES)
+      this.endBatch();
+    if (!this.isCorked) return this.dispatch(withMessages(head, [data]), isSafe);
+    const batch = (this.batch ??= newBatch({ head, isSafe }));
+    batch.messages.push(data);
+    batch.bytes += LENGTH_BYTES + data.length;
+    return batch.sent;
   }
 
   say(header: Header, data?: Uint8Array): void {
+    this.endBatch();
     const message = withData(encodeHeader(header), data);
     const go = (): void => {
       if (header[0] === 'join') this.claims.set(keyOf(header), header.slice(1) as Claim);
@@ -86,10 +117,33 @@ export class Outbox {
     for (const one of this.held?.splice(0) ?? []) one.fail?.(error);
   }
 
+  private endBatch(): void {
+    const { batch } = this;
+    this.batch = undefined;
+    batch?.settle(this.dispatch(withMessages(batch.head, batch.messages), batch.isSafe));
+  }
+
+  private dispatch(message: Uint8Array, isSafe: boolean): Promise<void> {
+    const { held } = this;
+    if (held === undefined) return this.transmit(message, isSafe);
+    if (this.heldBytes > MAX_HELD_BYTES)
+      return Promise.reject(notSent(`${MAX_HELD_BYTES >> 20} MiB wait for the groups to merge`));
+    this.heldBytes += message.length + OVERHEAD_BYTES;
+    return new Promise((resolve, fail) => {
+      held.push({ go: () => resolve(this.transmit(message, isSafe)), fail });
+    });
+  }
+
   private transmit(message: Uint8Array, isSafe = false): Promise<void> {
     this.unconfirmedBytes += message.length;
     return this.topic.send(message, isSafe ? SAFE : undefined);
   }
+}
+
+function newBatch(way: Way): Batch {
+  let settle!: Batch['settle'];
+  const sent = new Promise<void>((resolve) => (settle = resolve));
+  return { ...way, messages: [], bytes: 0, sent, settle };
 }
 
 function keyOf([, client, group]: Header): string {

@@ -4,7 +4,9 @@ import type { Claim } from './codec.js';
 import type { Hub } from './hub.js';
 import { MAX_OPTIMISTIC } from './limits.js';
 import type { Mailbox } from './mailbox.js';
+import type { Way } from './outbox.js';
 import type {
+  FlushEvent,
   GroupEvents,
   GroupMode,
   GroupViewEvent,
@@ -38,8 +40,8 @@ interface Outcome<Value> {
 }
 
 interface Optimistic extends Outcome<Promise<void>> {
-  readonly message: Uint8Array;
-  readonly isSafe: boolean;
+  readonly way: Way;
+  readonly data: Uint8Array;
   readonly onlyIf: SendCondition | undefined;
 }
 
@@ -82,8 +84,8 @@ export class Seat {
     this.view = view;
     this.phase = 'open';
     // These go before whatever the client sends on seeing the view.
-    for (const { message, isSafe, onlyIf, resolve } of this.takeOptimistic())
-      resolve(this.send(message, isSafe, onlyIf));
+    for (const { way, data, onlyIf, resolve } of this.takeOptimistic())
+      resolve(this.send(way, data, onlyIf));
     this.post(() => {
       const { joining } = this;
       this.joining = undefined;
@@ -93,13 +95,12 @@ export class Seat {
     });
   }
 
-  askToFlush(expected: readonly string[]): void {
-    const event = { ...this.hub.stamp, group: this.group, expected };
+  askToFlush(event: FlushEvent): void {
     this.phase = 'asked';
     this.post(() => {
       if (this.leaveReason !== undefined) return;
       this.phase = 'heard';
-      this.offered = expected;
+      this.offered = event.expected;
       this.cancelTimeout = this.hub.afterSecondLook(this.options.timeoutUs, () =>
         this.leave('flush_timeout'),
       );
@@ -115,10 +116,10 @@ export class Seat {
   }
 
   /** For a message to this group alone. */
-  send(message: Uint8Array, isSafe: boolean, onlyIf?: SendCondition): Promise<void> {
-    if (this.phase === 'closed') return this.sendLater(message, isSafe, onlyIf);
+  send(way: Way, data: Uint8Array, onlyIf?: SendCondition): Promise<void> {
+    if (this.phase === 'closed') return this.sendLater(way, data, onlyIf);
     // A message may cross the new view on its way from the client, so it is judged here too.
-    if (this.meets(onlyIf)) return this.hub.outbox.send(message, isSafe);
+    if (this.meets(onlyIf)) return this.hub.outbox.send(way, data);
     const why = `the new view of group ${quote(this.group)} is not as ${quote(onlyIf)} asks`;
     return Promise.reject(new RtcastError('discarded', `the message was not sent: ${why}`));
   }
@@ -169,14 +170,14 @@ export class Seat {
       reject(notSent(`this client left group ${quote(group)} before its next view`));
   }
 
-  private sendLater(message: Uint8Array, isSafe: boolean, onlyIf?: SendCondition): Promise<void> {
+  private sendLater(way: Way, data: Uint8Array, onlyIf?: SendCondition): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.options.mode === 'flush') throw flushing(this.group);
       const { messages, bytes } = MAX_OPTIMISTIC;
       if (this.optimistic.length >= messages || this.optimisticBytes >= bytes)
         throw notSent(`${messages} optimistic messages or ${bytes >> 20} MiB wait for the view`);
-      this.optimisticBytes += message.length;
-      this.optimistic.push({ message, isSafe, onlyIf, resolve, reject });
+      this.optimisticBytes += data.length;
+      this.optimistic.push({ way, data: new Uint8Array(data), onlyIf, resolve, reject });
     });
   }
 

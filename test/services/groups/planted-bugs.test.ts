@@ -102,7 +102,7 @@ const BUGS = [
     'askToFlush',
     function () {
       this.close();
-      this.hub.groups.get(this.group).sayFlushed(this);
+      this.hub.groups.get(this.group).sayIfFlushed();
     },
   ],
   [
@@ -110,8 +110,8 @@ const BUGS = [
     'optimistic messages that do not wait for the view',
     Seat,
     'sendLater',
-    function (real, message, isSafe) {
-      return this.hub.outbox.send(message, isSafe);
+    function (real, way, data) {
+      return this.hub.outbox.send(way, data);
     },
   ],
   ['sendingView', 'a condition that is not looked at', Seat, 'meets', () => true],
