@@ -40,6 +40,8 @@ export function corosync({ programs, scratch }, variant = {}) {
   const crypto = keyed ? { crypto_hash: 'sha256', crypto_cipher: 'none', keyfile } : {};
   return {
     label: `Corosync (${words.filter(Boolean).join(', ')})`,
+    // Daemons that start in the same instant can fail an assertion as they form their first ring.
+    startGapMs: 150,
     async prepare({ namespace }) {
       const mounts = PRIVATE_DIRECTORIES.map((path) => `mount -n -t tmpfs tmpfs ${path}`);
       await namespace.run(['sh', '-ec', mounts.join('\n')]);

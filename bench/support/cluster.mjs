@@ -55,7 +55,10 @@ export class Cluster {
 
   /** Starts every node, and resolves once they share a view. */
   async form(patienceMs = PATIENCE_MS) {
-    for (const host of this.hosts) this.start(host);
+    for (const host of this.hosts) {
+      this.start(host);
+      await sleep(this.contender.startGapMs ?? 0);
+    }
     // How long a process takes to load says nothing about the setting under test.
     await this.expect('a first view', () => this.members.every(({ changes }) => changes > 0));
     await this.expect('a view of all nodes', () => this.isWhole, patienceMs);
