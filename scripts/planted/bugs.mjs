@@ -45,12 +45,7 @@ export const BUGS = [
   ),
   safety('leads on half of the votes', TENURE, '(voters.length - 1) >> 1', 'voters.length >> 1'),
   safety('does not raise the fence', TENURE, 'this.highestFence + 1, wallMs', '1, wallMs'),
-  timing(
-    'takes the lead back on its return',
-    ELECTION,
-    "tenure.state === 'idle' && rival === undefined",
-    "tenure.state === 'idle'",
-  ),
+  timing('hands the lead to an equal', 'api/leadership', '<= leadPriority', '< leadPriority'),
   timing(
     'does not wake when its vote comes free',
     ELECTION,
@@ -123,8 +118,8 @@ export const BUGS = [
   safety(
     'takes half of the voters for a majority',
     'protocol/membership/side',
-    '.length > voters.length',
-    '.length >= voters.length',
+    'lead > 0 ||',
+    'lead >= 0 ||',
   ),
   safety('steps cluster time backwards', 'protocol/time-keeper', 'clock.steer(', 'clock.reset('),
 

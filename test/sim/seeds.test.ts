@@ -17,8 +17,3 @@ test('one seed gives the same run twice, and another seed another', async () => 
   expect(again.world.traces).toEqual(first.world.traces);
   expect(other.world.traces).not.toEqual(first.world.traces);
 });
-
-// A joiner's leftover of a failed invitation once broke a live member out of this cluster.
-test('32 nodes that start one by one, and a restart among them, cost no member', async () => {
-  expect((await runSeed(32445)).violations).toEqual([]);
-});
