@@ -127,7 +127,7 @@ test('an excluded node tells its clients, and they are back in their groups with
 
 test('a connection says why it could not be made, and why it ended', async () => {
   const [, node] = await stage(1);
-  await expect(connect(scratchPath())).rejects.toMatchObject({ code: 'no_socket' });
+  await expect(connect(scratchPath())).rejects.toMatchObject({ code: 'connect_failed' });
   await expect(connect(node.path, { signal: AbortSignal.abort() })).rejects.toMatchObject({
     name: 'AbortError',
   });

@@ -39,7 +39,7 @@ export class Wire {
   private constructor(private readonly socket: Socket) {}
 
   static async open(path: string, signal?: AbortSignal): Promise<Wire> {
-    checkSocketPath(path, 'no_socket');
+    checkSocketPath(path, 'connect_failed');
     const socket = createConnection({ path }).on('error', () => {});
     try {
       await once(socket, 'connect', { signal });
@@ -48,7 +48,7 @@ export class Wire {
       signal?.throwIfAborted();
       const cause = error as NodeJS.ErrnoException;
       const why = [describeSystemError(cause), REMEDIES[cause.code ?? ''] ?? []].flat().join(': ');
-      throw new RtcastError('no_socket', `cannot connect to ${path}: ${why}`, { cause });
+      throw new RtcastError('connect_failed', `cannot connect to ${path}: ${why}`, { cause });
     }
     return new Wire(socket);
   }

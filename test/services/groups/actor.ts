@@ -116,7 +116,7 @@ export class Actor {
 
   on_state_request({ group, id }, seat) {
     const { state } = seat;
-    this.#answer(group, seat, () => this.client.giveState(group, id, state));
+    this.#answer(group, seat, () => this.client.giveState(group, id, `${state}`));
   }
 
   /** At once, later or never. */
