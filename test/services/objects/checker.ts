@@ -42,6 +42,8 @@ export function checkObjects(log: LogRecord[], claims: Claims) {
       (holds.get(`${name} ${copies[name].value}`) ?? []).filter(
         ({ from }) => from <= at + claims.doubtUs(0),
       );
+    const hasNoCopyYet = (name: string) =>
+      copies[name].value === '' && copies[name].age === Number.MAX_VALUE;
     const extraFor = (window: number) =>
       claims.allowances
         .filter(({ from, to }) => from <= at && at <= to + window)
@@ -72,7 +74,7 @@ export function checkObjects(log: LogRecord[], claims: Claims) {
       for (const [other, limit] of Object.entries(distance)) {
         const longer = Math.max(window, claims.declared[other].window);
         const isTight = limit < longer;
-        if (isTight ? value + copies[other].value === '' : !isBackup || extraFor(longer) > 0)
+        if (isTight ? [name, other].some(hasNoCopyYet) : !isBackup || extraFor(longer) > 0)
           continue;
         const gaps = own.flatMap((a) =>
           held(other).map((b) => Math.max(a.from - b.to, b.from - a.to)),
