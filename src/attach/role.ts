@@ -1,4 +1,3 @@
-import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Service } from '../api/services.js';
 import type { Options } from '../config/options.js';
 import { RtcastError } from '../errors.js';
@@ -13,18 +12,17 @@ export async function openRoleService(options: Options): Promise<Service> {
   const watchdog = device === undefined ? undefined : new Watchdog(await checkDevice(device));
   const program =
     onRole === undefined ? undefined : new RoleProgram(await checkProgram(onRole), onRoleTimeout);
-  let hasFailed = false;
-  const fail = (): void => void (hasFailed = true);
+  let isExpelled = false;
+  let hasFailed = (): boolean => false;
   return {
     attach(node): void {
-      // A listener for `error` itself would keep an unhandled one from ending the process.
-      (node as EventEmitter).on(errorMonitor, fail);
-      if (onExclusion === 'exit') node.on('excluded', fail);
+      hasFailed = () => isExpelled || node.failure !== undefined;
+      if (onExclusion === 'exit') node.on('excluded', () => (isExpelled = true));
       watchdog?.follow(node);
       program?.follow(node);
     },
     async close(): Promise<void> {
-      await Promise.all([watchdog?.close({ disarm: !hasFailed }), program?.close()]);
+      await Promise.all([watchdog?.close({ disarm: !hasFailed() }), program?.close()]);
     },
   };
 }

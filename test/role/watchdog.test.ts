@@ -59,7 +59,7 @@ test('a node that was never healthy does not touch it', async () => {
 });
 
 test.for([
-  ['an error', {}, () => expect(() => node.emit('error', new Error('unhandled'))).toThrow()],
+  ['an error', {}, () => (node.failure = new Error('stopped'))],
   ['an exclusion that ends the node', { onExclusion: 'exit' }, () => node.emit('excluded')],
 ])('%s leaves it running', async ([, options, fail]) => {
   const service = await start(options);

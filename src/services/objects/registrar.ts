@@ -33,7 +33,7 @@ export class Registrar {
     const all = replica.allTerms().set(name, terms);
     checkFits(this.existing(name), terms, all);
     const bundle = bundlesOf(all, this.node).find(({ names }) => names.includes(name));
-    if (bundle === undefined || !replica.mayLead) return this.adopt(name, terms);
+    if (bundle === undefined || !this.node.mayLead) return this.adopt(name, terms);
     await replica.reservations.admit(bundle, () => this.adopt(name, terms));
   }
 

@@ -13,8 +13,6 @@ export class Replica {
   readonly exchange: Exchange;
   readonly reservations: Reservations;
   readonly readiness: Readiness;
-  /** Others need no streams. */
-  readonly mayLead: boolean;
   private readonly topic: Topic;
   private reign: Reign | undefined;
   private role: { readonly fence?: number } | undefined;
@@ -25,7 +23,6 @@ export class Replica {
     private readonly node: ClusterNode,
     private readonly watcher: { changed(): void; readied(obstacle?: UnreadyEvent): void },
   ) {
-    this.mayLead = node.voters.includes(node.id);
     this.topic = node.topic('objects');
     this.reservations = new Reservations(node, this.topic, () => this.changed());
     this.readiness = new Readiness(node, { judge: () => this.judge(), changed: watcher.readied });
@@ -99,7 +96,7 @@ export class Replica {
   plan(): void {
     this.plannedRevision = this.table.revision;
     const bundles = bundlesOf(this.allTerms(), this.node);
-    if (this.mayLead) this.reservations.keep(bundles);
+    if (this.node.mayLead) this.reservations.keep(bundles);
     this.reign?.schedule(bundles);
   }
 

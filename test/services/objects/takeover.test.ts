@@ -24,9 +24,9 @@ test('a new backup is ready only with the copies and its streams, however late i
   expect(late.node.streams.all().map(({ state }) => state)).toEqual(['open']);
 });
 
-test('a node that is no voter has copies and reserves nothing', async () => {
+test.for([4, 3])('node %i, which cannot lead, has copies and reserves nothing', async (id) => {
   const stage = await warmStage(2);
-  const observer = stage.start(4);
+  const observer = stage.start(id, id === 3 ? { leadPriority: 0 } : {});
   await stage.finish(observer.objects.whenReady());
   expect([textOf(observer, 'a'), observer.node.streams.all()]).toEqual(['warm', []]);
 });
