@@ -52,6 +52,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: 'send seeded background traffic, from distributions or a recorded trace',
     load: () => import('./commands/load.js'),
   },
+  store: {
+    summary: 'read, write, watch, back up and restore the replicated store of a running node',
+    load: () => import('./commands/store.js'),
+  },
   keygen: {
     summary: 'write a new cluster key, or take one step of changing it',
     load: () => import('./commands/keygen.js'),
