@@ -34,8 +34,8 @@ async function durableWrites(cluster, _, seconds) {
   await cluster.form();
   const { members } = cluster;
   const serverUs = () => sum(members.map(({ protocol }) => cpuTimeUs(protocol.pid)));
-  await load(cluster, members, WRITERS, seconds / 2);
-  await load(cluster, [members[0]], 1, seconds / 2);
+  await load(cluster, members, WRITERS, seconds);
+  await load(cluster, [members[0]], 1, seconds);
   const one = await load(cluster, [members[0]], 1, seconds);
   const beforeUs = serverUs();
   const many = await load(cluster, members, WRITERS, seconds);

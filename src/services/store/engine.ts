@@ -218,12 +218,13 @@ export class Engine implements Host {
         return round.primary?.ack(from, header.index, header.probes);
       case 'entry':
         this.submitter.noteMarks(session, 'placed', header.marks);
-        return primary?.append(body);
+        primary?.append(body);
+        return primary && follower.acks.entry(primary, from);
       case 'change':
         return primary?.change(header);
       case 'probe':
         if (primary === undefined) return;
-        primary.probes++;
+        primary.probe();
         return from === id ? this.barrier.ownProbeDelivered(primary) : undefined;
       case 'share':
         this.submitter.noteMarks(session, 'shared', header.marks);

@@ -32,7 +32,7 @@ describe('the seeded runs catch', () => {
     'a disk that skips its syncs': () => vi.spyOn(ModelDisk.prototype, 'sync').mockReturnValue(),
     'an acknowledgement before the sync': () =>
       vi.spyOn(Follower.prototype, 'advanceTo').mockImplementation(function (index) {
-        this.matched = this.synced = index;
+        this.matched = this.acks.synced = index;
       }),
     'a retry that is applied again': () => {
       const { perform } = Ledger.prototype;

@@ -1,8 +1,9 @@
 import { RtcastError } from '../../../index.js';
-import { type Entry } from '../storage/log.js';
+import type { Entry } from '../storage/log.js';
 import { HEAD_KEY, type Head } from '../storage/ledger.js';
 import type { Storage } from '../storage/storage.js';
 import { keyAfter, parseJson } from '../text.js';
+import { Acks } from './acks.js';
 import type { Choice } from './election.js';
 import type { Headers } from './messages.js';
 import { type Page, parsePage } from './pages.js';
@@ -25,11 +26,9 @@ interface Transfer {
 export class Follower {
   /** Up to here the local log is the round's. */
   matched: number;
+  readonly acks: Acks;
   private readonly storage: Storage;
   private isFollowing = false;
-  private synced = 0;
-  private ackedIndex = 0;
-  private ackedProbes = 0;
   private transfer: Transfer | undefined;
   private serial = 0;
   private isResting = false;
@@ -45,6 +44,7 @@ export class Follower {
   ) {
     this.storage = session.host.storage;
     this.matched = this.storage.final;
+    this.acks = new Acks(session);
   }
 
   step(): void {
@@ -53,9 +53,11 @@ export class Follower {
     if (choice === undefined) return this.fetchFinal();
     if (primary === undefined || !this.voter.hasPromised) return;
     if (!this.isFollowing) this.begin(choice);
-    this.takeRecent(primary);
-    this.storage.finalize(Math.min(primary.final, this.matched));
-    this.acknowledge(primary);
+    this.acks.step(primary);
+    if (this.matched < this.acks.writeUpTo) this.takeRecent(primary);
+    primary.forget(this.matched, this.storage.options.sizes.backlogBytes);
+    const final = primary.finalAt(this.session.host.node.id, this.acks.synced);
+    this.storage.finalize(Math.min(final, this.matched));
     if (this.matched < primary.end && primary.recentAt(this.matched + 1) === undefined)
       this.fetch(this.donorIn(primary, choice));
   }
@@ -95,19 +97,11 @@ export class Follower {
     for (let entry; this.hasRoom && (entry = primary.recentAt(index + 1));)
       this.storage.log.place(++index, entry);
     if (index > this.matched) this.advanceTo(index);
-    primary.forget(index, this.storage.options.sizes.backlogBytes);
   }
 
   private advanceTo(index: number): void {
     this.matched = index;
-    this.session.whenDurable(() => (this.synced = index));
-  }
-
-  private acknowledge({ probes, roster }: Primary): void {
-    const isAsked = probes > this.ackedProbes && roster.active.includes(this.session.host.node.id);
-    if (this.synced === this.ackedIndex && !isAsked) return;
-    [this.ackedIndex, this.ackedProbes] = [this.synced, probes];
-    this.session.send('ack', { index: this.synced, probes });
+    this.session.whenDurable(() => (this.acks.synced = index));
   }
 
   private donorIn({ synced }: Primary, { source, base }: Choice): number {

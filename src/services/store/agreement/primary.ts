@@ -25,6 +25,8 @@ export class Primary {
   probes = 0;
   /** A quorum was still in this round after this many probes. */
   confirmed = 0;
+  /** Up to here, everybody should sync and acknowledge at once. */
+  urgent = 0;
   readonly synced = new Map<number, number>();
   private readonly probesSeen = new Map<number, number>();
   /** Where the active voters last changed. */
@@ -57,6 +59,28 @@ export class Primary {
   append(text: string): void {
     this.recent.set(++this.end, [this.term, text]);
     this.recentBytes += text.length;
+  }
+
+  probe(): void {
+    this.probes++;
+    this.urgent = this.end;
+  }
+
+  /** What a replica knows to be final, since it need not tell itself what its own disk holds. */
+  finalAt(id: number, synced: number): number {
+    if (!this.isOpen || synced <= this.final) return this.final;
+    return Math.max(
+      this.final,
+      majorityValue(this.roster.active, new Map(this.synced).set(id, synced)),
+    );
+  }
+
+  /** Whether `origin` needs this replica for a quorum. It takes those that are furthest ahead. */
+  isNeededBy(origin: number, id: number): boolean {
+    const { active } = this.roster;
+    const others = without(active, origin);
+    others.sort((a, b) => (this.synced.get(b) ?? 0) - (this.synced.get(a) ?? 0));
+    return others.slice(0, majorityOf(active) - (active.length - others.length)).includes(id);
   }
 
   recentAt(index: number): Entry | undefined {
@@ -147,6 +171,7 @@ export class Primary {
   private adopt(roster: Roster): void {
     this.roster = roster;
     this.append(JSON.stringify(roster));
+    this.urgent = this.end;
   }
 }
 

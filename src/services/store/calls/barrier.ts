@@ -4,7 +4,7 @@ import type { Session } from '../agreement/session.js';
 interface Probe {
   readonly session: Session;
   readonly ticket: number;
-  /** Once it is delivered: its number in the round, and what was final then. */
+  /** Once it is delivered: its number in the round, and the end of the log then. */
   seen?: { readonly number: number; readonly index: number };
 }
 
@@ -24,8 +24,8 @@ export class Barrier {
     return (this.wanted = this.lastSent + 1);
   }
 
-  ownProbeDelivered({ probes, final }: Primary): void {
-    if (this.probe !== undefined) this.probe.seen = { number: probes, index: final };
+  ownProbeDelivered({ probes, end }: Primary): void {
+    if (this.probe !== undefined) this.probe.seen = { number: probes, index: end };
   }
 
   step(session: Session): void {

@@ -66,10 +66,9 @@ export class Submitter {
   step(session: Session): void {
     const progress = this.progressIn(session);
     if (progress.isSending) return;
-    const primary = session.ready;
-    if (primary === undefined) return this.share(progress);
+    if (session.ready === undefined) return this.share(progress);
     const { window } = progress;
-    while (window.length > 0 && window[0].index <= primary.final) window.shift();
+    while (window.length > 0 && window[0].index <= session.host.storage.final) window.shift();
     const total = (field: 'bytes' | 'calls'): number =>
       window.reduce((sum, sent) => sum + sent[field], 0);
     if (total('bytes') < WINDOW_BYTES && total('calls') < WINDOW_CALLS) this.sendBatch(progress);
