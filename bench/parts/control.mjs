@@ -23,7 +23,7 @@ const CASES = [
 export const title = 'Sensor to actuator over 3 nodes, and one timed action on 8';
 
 export async function measure(bench) {
-  const [warmUpMs, measureMs] = bench.quick ? [200, 400] : [700, 2500];
+  const [warmUpMs, measureMs] = bench.quick ? [200, 400] : [6000, 4000];
 
   async function eachCase(cluster, steps, toFigures) {
     await cluster.form();
