@@ -5,8 +5,10 @@ export const MAX_CLIENTS = 512;
 export const MAX_PENDING_BYTES = MIB / 2;
 /** With this much unread, a client misses unreliable messages. */
 export const LOSSY_BYTES = MIB / 4;
-/** With this much unread, a client is behind: its own commands wait until it has caught up. */
+/** With this much unread, a client is behind: its own commands wait while it catches up. */
 export const BEHIND_BYTES = 2 * MIB;
+/** They wait no longer if it reads nothing for this long. */
+export const HOLD_MS = 100;
 /** A client that is behind is cut off if it reads nothing for this long. */
 export const STALL_MS = 5000;
 export const MAX_BACKLOG_BYTES = 16 * MIB;

@@ -121,17 +121,21 @@ export class Session implements Output {
   }
 
   private backlogChanged(change: number): void {
-    const { backlog } = this;
-    const isBehind = backlog >= limits.BEHIND_BYTES;
-    this.reader.hold(isBehind);
-    if (!isBehind || change < 0) {
+    const isBehind = this.backlog >= limits.BEHIND_BYTES;
+    if (!isBehind || change < 0 || this.stall === undefined) {
       clearTimeout(this.stall);
-      this.stall = undefined;
+      this.stall = isBehind ? setTimeout(() => this.paused(), limits.HOLD_MS).unref() : undefined;
+      this.reader.hold(isBehind);
     }
-    if (isBehind) this.stall ??= setTimeout(() => this.stalled(), limits.STALL_MS).unref();
     this.ports.backlogChanged(change);
     if (this.backlog <= limits.MAX_BACKLOG_BYTES) return;
     this.cutOff('slow_client', `it left over ${limits.MAX_BACKLOG_BYTES >> 20} MiB unread`);
+  }
+
+  /** It may be blocked in a write, and mean to read afterwards. */
+  private paused(): void {
+    this.stall = setTimeout(() => this.stalled(), limits.STALL_MS - limits.HOLD_MS).unref();
+    this.reader.hold(false);
   }
 
   private stalled(): void {

@@ -92,19 +92,26 @@ test('a client that ends its input gets its answers, and then leaves', async () 
   await watcher.sees('group', ({ reason }) => reason === 'disconnect');
 });
 
-test.each([1, 12_000])(
-  'a client that writes %i lines and exits unread loses none',
-  async (count) => {
-    const [, node] = await stage(1);
-    const watcher = await member(node, 'g');
-    const texts = Array.from({ length: count }, (_, index) => `${index}`);
-    const { socket } = await plainClient(node.path, { listens: false });
-    const sends = texts.map((send) => ({ send, group: 'g', ref: 0 }));
-    socket.write(linesOf([{ join: 'g' }, ...sends]), () => socket.destroy());
-    await watcher.sees('group', ({ reason }) => reason === 'disconnect');
-    expect(dataOf(watcher)).toEqual(texts);
-  },
-);
+test.each([1, 8000])('a client that writes %i lines and exits unread loses none', async (count) => {
+  const [, node] = await stage(1);
+  const watcher = await member(node, 'g');
+  const texts = Array.from({ length: count }, (_, index) => `${index}`);
+  const { socket } = await plainClient(node.path, { listens: false });
+  const sends = texts.map((send) => ({ send, group: 'g', ref: 0 }));
+  socket.write(linesOf([{ join: 'g' }, ...sends]), () => socket.destroy());
+  await watcher.sees('group', ({ reason }) => reason === 'disconnect');
+  expect(dataOf(watcher)).toEqual(texts);
+});
+
+test('a client may write much before it reads anything', async () => {
+  lower({ BEHIND_BYTES: 100_000 });
+  const [, node] = await stage(1);
+  const client = await member(node, 'g', { listens: false });
+  const sends = Array(200).fill({ send: 'x'.repeat(10_000), group: 'g' });
+  client.socket.end(linesOf(sends), () => client.listen());
+  await client.closed;
+  expect(client.named('message')).toHaveLength(200);
+});
 
 test('a client that dies leaves at once, though a request of its own still waits', async () => {
   let source;

@@ -153,7 +153,7 @@ test('a member that does not answer a flush is removed, and may not send until i
 });
 
 test('optimistic messages come in the next view, or go back to their sender', async () => {
-  const { bench, joinAll, trio } = await cluster(2);
+  const { joinAll, trio } = await cluster(2);
   const [a, b] = trio();
   await joinAll([a], 'g', { mode: 'optimistic' });
   const outcomes = [];
