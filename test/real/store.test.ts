@@ -1,0 +1,146 @@
+import { execFile } from 'node:child_process';
+import { cpSync, readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { describe } from 'vitest';
+import { CLI } from './support/cluster.js';
+import { hostsOf, test } from './support/lab.js';
+import { holdFor, until } from './support/wait.js';
+
+const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
+let refs = 0;
+
+/** Returns a function that gives the answer, once there is one. */
+function tell(node, request) {
+  const ref = `store ${++refs}`;
+  node.child.stdin.write(`${JSON.stringify({ ...request, ref })}\n`);
+  return () => node.log.findLast((line) => line.ref === ref);
+}
+
+const ask = (node, request) =>
+  until(`node ${node.id} answers ${JSON.stringify(request)}`, tell(node, request));
+
+describe.concurrent('the store', () => {
+  test('loses no confirmed write when one node, and then all, are killed', async ({
+    lab,
+    expect,
+  }) => {
+    const cluster = lab.cluster({ voters: [1, 2, 3] });
+    const start = (id) => cluster.start(id, { flags: ['--store', lab.file(`new/${id}`)] });
+    const confirmed = (node) => node.all('committed');
+    let keys = 0;
+    const writer = setInterval(() => {
+      for (const node of cluster.running) tell(node, { put: `k${++keys}`, value: `v${keys}` });
+    }, 10);
+    const writing = (nodes) => {
+      const before = nodes.map((node) => confirmed(node).length);
+      return until('writes are confirmed', () =>
+        nodes.every((node, at) => confirmed(node).length > before[at] + 30),
+      );
+    };
+    try {
+      const [a, b, c] = await Promise.all([1, 2, 3].map(start));
+      await writing([a, b, c]);
+      await a.kill();
+      const again = await start(1);
+      await writing([again, b, c]);
+      await Promise.all([again, b, c].map((node) => node.kill()));
+    } finally {
+      clearInterval(writer);
+    }
+
+    const [a] = await Promise.all([1, 3].map(start));
+    const stored = new Map();
+    for (let page = { more: true, entries: [] }; page.more;) {
+      page = await ask(a, { list: '', startAfter: page.entries.at(-1)?.key });
+      for (const { key, value, version } of page.entries) stored.set(key, `${value} at ${version}`);
+    }
+    const promised = cluster.processes.flatMap(confirmed);
+    expect(
+      promised.filter(({ key, value, position }) => stored.get(key) !== `${value} at ${position}`),
+    ).toEqual([]);
+  });
+
+  test('answers in a minority only after the heal, and outlives a full disk', async ({
+    lab,
+    expect,
+  }) => {
+    const cluster = lab.cluster({ voters: [1, 2, 3] });
+    const small = `mkdir ${lab.file('3')} && mount -n -t tmpfs -o size=1m tmpfs ${lab.file('3')} && exec "$@"`;
+    const [a, b, c] = await cluster.form(3, (id) => ({
+      flags: ['--store', lab.file(`${id}`)],
+      wrapper: id === 3 ? ['sh', '-c', small, 'sh'] : [],
+    }));
+    expect(await ask(c, { put: 'k', value: 'old' })).toMatchObject({
+      event: 'committed',
+      key: 'k',
+      value: 'old',
+      position: 1,
+    });
+    await lab.faults.cut(hostsOf(a, b), hostsOf(c));
+    const waiting = [tell(c, { get: 'k' }), tell(c, { put: 'mine', value: 'v' })];
+    await ask(a, { put: 'k', value: 'new' });
+    await holdFor(200_000);
+    expect(waiting.map((answer) => answer())).toEqual([undefined, undefined]);
+    await lab.faults.heal();
+    await until('the minority is answered', waiting[1]);
+    expect(waiting.map((answer) => answer())).toMatchObject([
+      { event: 'value', value: 'new' },
+      { event: 'committed' },
+    ]);
+
+    for (let count = 0; count < 8; count++)
+      await ask(a, { put: 'large', value: 'x'.repeat(200_000) });
+    await c.reports('warning', 'store_disk_full');
+    expect(await ask(c, { get: 'k' })).toMatchObject({ event: 'error', code: 'store_disk_full' });
+    expect(await ask(b, { put: 'k', value: 'last' })).toMatchObject({ event: 'committed' });
+    await cluster.exchange();
+  });
+
+  test('opens a directory of format 1, and is backed up and restored', async ({ lab, expect }) => {
+    const [socket, backup] = [lab.file('socket'), lab.file('backup')];
+    const store = (...args) =>
+      new Promise((resolve) =>
+        execFile(
+          process.execPath,
+          [CLI, 'store', ...args, '--socket', socket],
+          (error, stdout, stderr) => resolve(`${error?.code ?? 0}: ${stdout}${stderr}`.trim()),
+        ),
+      );
+    cpSync(pathOf('../services/store/format-1'), lab.file('1'), { recursive: true });
+    const cluster = lab.cluster({ voters: [1, 2] });
+    const [, second] = await cluster.form(2, (id) => ({
+      flags: [
+        '--cluster',
+        'fixture',
+        '--store',
+        lab.file(`${id}`),
+        ...(id === 1 ? ['--socket', socket] : []),
+      ],
+    }));
+    const listing =
+      '0: bytes\t<2 bytes>\ncount\t10\nrecipe/bread\tflour, water, salt: 230 °C\nspeed\t40';
+    expect(await ask(second, { get: 'count', after: ['first', 'queued'] })).toMatchObject({
+      value: '10',
+      position: 15,
+    });
+    expect(await store('backup', backup)).toBe('0: Wrote 4 keys, at position 15.');
+    expect(readFileSync(backup, 'utf8')).toContain('{"key":"bytes","base64":"AP8="}');
+    await ask(second, { write: { extra: 'x', speed: null } });
+    expect(
+      await Promise.all([
+        store('put', 'count', '0', '--expect', '3'),
+        store('get', 'speed'),
+        store('restore', backup),
+      ]),
+    ).toEqual([
+      expect.stringMatching(/^1: .*unchanged/),
+      '1: rtcast: the store has no key "speed"',
+      expect.stringMatching(/^2: .*--replace/),
+    ]);
+    expect(await store('restore', backup, '--replace')).toMatch(/^0: Restored 4 keys/);
+    expect(await store('list')).toBe(listing);
+
+    const twin = await cluster.start(3, { flags: ['--store', lab.file('1')] });
+    expect([await twin.ends(), twin.stderr]).toEqual([2, expect.stringContaining('store_in_use')]);
+  });
+});
