@@ -25,12 +25,7 @@ export const BUGS = [
     'isBound ? this.promisedUntilUs : -Infinity',
     '-Infinity',
   ),
-  safety(
-    'votes at once after a restart',
-    VOTE,
-    'context.nowUs + context.leaseTimes.promiseUs',
-    'context.nowUs',
-  ),
+  safety('votes at once after a restart', VOTE, 'context.nowUs + waitUs', 'context.nowUs'),
   safety(
     'frees a vote while the lease lingers',
     VOTE,

@@ -65,7 +65,7 @@ export class Alarms {
     const { signs } = this.link.channel;
     if (this.nextUs >= signs[Sign.alarmUs]) return;
     signs[Sign.alarmUs] = this.nextUs;
-    signs[Sign.alarmsSet]++;
+    Atomics.add(this.link.channel.alarmsSet, 0, 1);
     this.link.wake();
   }
 

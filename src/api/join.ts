@@ -144,6 +144,7 @@ async function startBareNode(
     timing: options.profile.timing,
     voters: options.voters ?? [],
     tieBreak: options.tieBreak,
+    longestDfUs: options.longestDf,
     leadPriority: options.leadPriority,
     healthTimeoutUs: options.healthTimeout,
     lastFence: options.lastFence,

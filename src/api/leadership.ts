@@ -28,7 +28,7 @@ export interface LeadershipPorts {
 }
 
 /** The first byte of a message between a leader and its heir. The addressee and a number follow. */
-const Word = { prepare: 1, prepared: 2, flushed: 3, taken: 4 } as const;
+const Word = { prepare: 1, prepared: 2, flushed: 3, taken: 4, missed: 5 } as const;
 /** In `df`: how long the heir may take to prepare, and how long until it is asked again. */
 const PREPARE_DF = 10;
 
@@ -41,6 +41,9 @@ export class Leadership {
   /** What the running handover waits for. Each is looked at after every event that may settle it. */
   private check: (() => void) | undefined;
   private answer = { from: 0, word: 0, number: 0 };
+  private isDrained = false;
+  /** The cluster time of the last change of role. */
+  private changedAt = 0;
   private cancelRetry: (() => void) | undefined;
 
   constructor(
@@ -56,9 +59,16 @@ export class Leadership {
     return this.running !== undefined || (this.role === 'leader' && this.candidates.length > 0);
   }
 
-  setRole(role: RoleEvent['role']): void {
+  setRole({ role, time }: Pick<RoleEvent, 'role' | 'time'>): void {
     this.role = role;
-    this.candidates = [];
+    this.changedAt = time;
+    if (role === 'standby') this.candidates = [];
+    this.check?.();
+    this.giveWay();
+  }
+
+  drained(): void {
+    this.isDrained = true;
     this.check?.();
   }
 
@@ -67,12 +77,21 @@ export class Leadership {
     this.giveWay();
   }
 
-  /** `prepareDf`: a node that is leaving cannot wait long for its heir. */
-  async handOver(to?: number, prepareDf = PREPARE_DF): Promise<void> {
+  /** A node that is leaving cannot wait long for its heir, and flushes whether or not it is ready. */
+  async handOver(to?: number, isLeaving = false): Promise<void> {
     if (this.running !== undefined && to === undefined) return this.running;
     if (this.running !== undefined) throw cannotHandOver('another handover is under way');
-    this.running = this.run(this.choose(to), prepareDf).finally(() => (this.running = undefined));
+    this.running = this.run(this.choose(to), isLeaving).finally(() => (this.running = undefined));
     return this.running;
+  }
+
+  /** If it fails, the others take over as they would after a crash. */
+  async handOverToLeave(): Promise<void> {
+    await this.running?.catch(() => undefined);
+    if (!this.hasHeir) return;
+    await this.handOver(undefined, true).catch((error: Error) =>
+      this.node.warn('handover_failed', error.message),
+    );
   }
 
   private giveWay(): void {
@@ -98,39 +117,54 @@ export class Leadership {
     throw cannotHandOver(`node ${best.id} has a higher leadPriority, and would take the lead back`);
   }
 
-  private async run(heir: number, prepareDf: number): Promise<void> {
+  private async run(heir: number, isLeaving: boolean): Promise<void> {
     const { node, ports } = this;
     const { df } = node.bounds;
-    const isPrepared = await this.ask(heir, Word.prepare, Word.prepared, prepareDf * df);
+    const answer = await this.ask(heir, Word.prepare, (isLeaving ? 1 : PREPARE_DF) * df);
     if (this.role !== 'leader') throw cannotHandOver('this node lost the lead meanwhile');
-    if (!isPrepared) throw cannotHandOver(`node ${heir} did not get ready, so this node leads on`);
+    if (answer !== Word.prepared && !isLeaving)
+      throw cannotHandOver(`node ${heir} did not get ready, so this node leads on`);
     ports.request({ command: 'handOver', step: 'yield', heir });
     await this.until(() => this.role !== 'leader', Infinity);
-    const freeAtUs = node.localUs() + node.timing.du;
-    let isFlushed = false;
-    void this.announce(node.id, heir, 'flush').then((isDone) => {
-      isFlushed = isDone;
-      this.check?.();
-    });
-    await this.until(() => isFlushed, df);
-    const isTaken = await this.ask(heir, Word.flushed, Word.taken, 1.5 * df);
+    const endedAt = this.changedAt;
+    const leftUs = (afterUs: number): number =>
+      Math.max(0, Math.ceil(endedAt + afterUs - node.now()));
+    // Much later the votes are gone, and a flush would bring a successor stale updates.
+    const isFlushed = leftUs(df) > 0 && (await this.flush(heir, leftUs(df)));
+    const isTaken = (await this.ask(heir, Word.flushed, leftUs(2.5 * df))) === Word.taken;
     // The votes are not free until the last act on the old lease has had its time.
-    await this.until(() => false, Math.max(0, Math.ceil(freeAtUs - node.localUs())));
+    await this.until(() => false, leftUs(1.01 * node.timing.du + 2));
     ports.request({ command: 'handOver', step: 'release', heir });
     if (isFlushed && isTaken) return;
     const why = isFlushed
-      ? `node ${heir} did not confirm`
-      : 'a listener failed, or took over df, to flush';
-    throw new RtcastError('OUTCOME_UNKNOWN', `the lead is given up, but ${why} the last updates`);
+      ? `node ${heir} did not confirm them in time`
+      : 'the flush failed, or took over df';
+    throw new RtcastError(
+      'OUTCOME_UNKNOWN',
+      `the lead is given up, perhaps without the last updates: ${why}`,
+    );
   }
 
-  private async ask(heir: number, word: number, reply: number, limitUs: number): Promise<boolean> {
+  /** Resolves with whether the listeners' messages, those on streams too, come before any later one. */
+  private async flush(heir: number, limitUs: number): Promise<boolean> {
+    let isCurrent = true;
+    this.isDrained = false;
+    void this.announce(this.node.id, heir, 'flush').then((isDone) => {
+      if (isDone && isCurrent) this.ports.request({ command: 'drain' });
+    });
+    await this.until(() => this.isDrained, limitUs);
+    isCurrent = false;
+    return this.isDrained;
+  }
+
+  /** Resolves with the heir's word, if it comes in time. */
+  private async ask(heir: number, word: number, limitUs: number): Promise<number | undefined> {
     const number = (this.lastNumber = (this.lastNumber + 1) & 0xff);
-    const isAnswered = ({ answer } = this): boolean =>
-      answer.from === heir && answer.word === reply && answer.number === number;
+    const isAnswered = (): boolean => this.answer.from === heir && this.answer.number === number;
+    this.answer = { from: 0, word: 0, number: 0 };
     this.say(word, heir, number);
     await this.until(() => isAnswered() || !this.node.view.members.includes(heir), limitUs);
-    return isAnswered();
+    return isAnswered() ? this.answer.word : undefined;
   }
 
   private until(isDone: () => boolean, limitUs: number): Promise<void> {
@@ -151,7 +185,10 @@ export class Leadership {
   private hear({ from, data }: MessageEvent): void {
     const [word, high, low, number] = data;
     if (data.length < 4 || high * 256 + low !== this.node.id) return;
-    if (word === Word.flushed) return this.say(Word.taken, from, number);
+    if (word === Word.flushed) {
+      const isInTime = this.role === 'standby' && this.node.isHealthy;
+      return this.say(isInTime ? Word.taken : Word.missed, from, number);
+    }
     if (word === Word.prepare) {
       if (!this.ports.isListening()) return;
       const prepared = this.announce(from, this.node.id, 'prepare');

@@ -16,6 +16,7 @@ import type {
 } from '../channel/events.js';
 import type { Notice, RetuneNotice } from '../channel/records.js';
 import type { Lease } from '../channel/shared-lease.js';
+import { Sign } from '../channel/signs.js';
 import { type Duration, microseconds } from '../config/quantities.js';
 import { RtcastError } from '../errors.js';
 import type { Settings } from '../protocol/host.js';
@@ -284,9 +285,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
 
   /** Hands the lead over, sends what is queued, tells the others, and frees the protocol thread. */
   async leave(): Promise<void> {
-    // If that fails, the others take over as they would after a crash.
-    if (this.#leadership.hasHeir)
-      await this.#leadership.handOver(undefined, 1).catch(() => undefined);
+    if (this.#leadership.hasHeir) await this.#leadership.handOverToLeave();
     if (this.#closed === undefined) {
       if (!this.#isLeaving)
         this.#commander.request({ command: 'leave', sends: this.#sender.count });
@@ -315,6 +314,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
   /** @internal Resolves with the first view that holds `waitFor`, and keeps the events until then. */
   joined({ waitFor = [], signal }: JoinConditions = {}): Promise<void> {
     const held = (this.#held ??= new HeldEvents());
+    this.channel.signs[Sign.isJoining] = 1;
     return new Promise((resolve, reject) => {
       const abort = (): void => this.#onView?.(signal?.reason as Error);
       this.#onView = (error): void => {
@@ -324,6 +324,8 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
         this.#onView = undefined;
         signal?.removeEventListener('abort', abort);
         if (error) return void this.leave().then(() => reject(error));
+        this.channel.signs[Sign.isJoining] = 0;
+        this.#link.wake();
         this.#receiver.isPaused = true;
         this.#link.defer(() => this.#release(held));
         resolve();
@@ -373,8 +375,11 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     name: Name,
     event: NodeEvents[Name][0],
   ): void {
-    this.#topics.tell(name, event);
-    this.#emit(name, ...([event] as NodeEvents[Name]));
+    try {
+      this.#topics.tell(name, event);
+    } finally {
+      this.#emit(name, ...([event] as NodeEvents[Name]));
+    }
   }
 
   #message(message: MessageEvent, kind: number): void {
@@ -415,8 +420,10 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
       case 'warning':
         return this.#emit('warning', without(notice, 'event'));
       case 'role':
-        this.#leadership.setRole(notice.role);
+        this.#leadership.setRole(notice);
         return this.#emit('role', without(notice, 'event'));
+      case 'drained':
+        return this.#leadership.drained();
       case 'candidates':
         return this.#leadership.setCandidates(notice.candidates);
       case 'retuned':
@@ -462,7 +469,7 @@ export class ClusterNode extends EventEmitter<NodeEvents> {
     for (const resolve of this.#leavers) resolve();
     // A protocol thread that has died cannot say so itself.
     if (this.role === 'leader') this.#notice({ event: 'role', ...this.stamp(), role: 'standby' });
-    else this.#leadership.setRole('standby');
+    else this.#leadership.setRole({ role: 'standby', time: this.now() });
     if (this.#onView !== undefined)
       this.#onView(error ?? new RtcastError('left', 'this node left before it had joined'));
     else if (error !== undefined) this.#emit('error', error);

@@ -118,7 +118,16 @@ export class Topics {
     event: TopicEvents[Name][0],
   ): void {
     if (name === 'view') this.answered.clear();
-    for (const topic of [...this.open.values()]) (topic as EventEmitter).emit(name, event);
+    const errors: unknown[] = [];
+    for (const topic of [...this.open.values()]) {
+      try {
+        (topic as EventEmitter).emit(name, event);
+      } catch (error) {
+        // One listener that throws must not hide the change from the others.
+        errors.push(error);
+      }
+    }
+    if (errors.length > 0) throw errors[0];
   }
 
   deliver(message: MessageEvent): void {

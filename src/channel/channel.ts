@@ -6,7 +6,7 @@ import { PEER_TABLE_BYTES, PeerTable } from './peer-table.js';
 import { QUEUE_HEAD_BYTES, RecordQueue } from './record-queue.js';
 import { SHARED_CLOCK_BYTES, SharedClock } from './shared-clock.js';
 import { SHARED_LEASE_BYTES, SharedLease } from './shared-lease.js';
-import { MAX_TASKS, SIGN_COUNT } from './signs.js';
+import { MAX_TASKS, Sign, SIGN_COUNT } from './signs.js';
 
 /** In bytes, each a power of two. */
 export interface QueueSizes {
@@ -80,6 +80,7 @@ export class Channel {
   readonly lease: SharedLease;
   readonly clock: SharedClock;
   readonly signs: Float64Array;
+  readonly alarmsSet: Int32Array;
   readonly counters: Float64Array;
   readonly histograms: Histograms;
   readonly peers: PeerTable;
@@ -91,6 +92,7 @@ export class Channel {
     this.express = new RecordQueue(memory.express);
     this.clock = new SharedClock(memory.clock);
     this.signs = new Float64Array(memory.signs);
+    this.alarmsSet = new Int32Array(memory.signs, 8 * Sign.alarmsSet, 1);
     this.lease = new SharedLease(memory.lease, this.clock, this.signs);
     this.tasks = memory.tasks.map((buffer) => new RecordQueue(buffer));
     this.latest = new LatestTable(memory.latest);

@@ -59,6 +59,7 @@ export interface Candidate {
 
 export type Notice =
   | ({ readonly event: 'role' } & RoleEvent)
+  | { readonly event: 'drained' }
   | { readonly event: 'candidates'; readonly candidates: readonly Candidate[] }
   | ({ readonly event: 'view' } & ViewEvent)
   | ({ readonly event: 'transition' } & TransitionEvent)
@@ -74,6 +75,8 @@ export type Request =
   | { readonly command: 'leave'; readonly sends: number }
   | { readonly command: 'open'; readonly handle: number; readonly spec: StreamSpec }
   | ({ readonly command: 'subscribe'; readonly name: string; readonly from: number } & Place)
+  /** Asks for `drained`, once no stream message waits for a turn. */
+  | { readonly command: 'drain' }
   | { readonly command: 'unsubscribe'; readonly slot: number }
   | { readonly command: 'handOver'; readonly step: 'yield' | 'release'; readonly heir: number }
   | { readonly command: 'retune'; readonly timing: Timing }

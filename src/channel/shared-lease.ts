@@ -41,6 +41,7 @@ export class SharedLease {
   /** Without a timeout the application counts as healthy until it says that it is not. */
   healthyUntilUs(timeoutUs: number | undefined): number {
     const reportedUs = this.signs[Sign.healthyUs];
+    if (this.signs[Sign.isJoining] === 1) return -Infinity;
     if (timeoutUs === undefined) return reportedUs < 0 ? -Infinity : Infinity;
     return reportedUs > 0 ? reportedUs + timeoutUs : -Infinity;
   }

@@ -7,13 +7,15 @@ export const LONGEST_REALTIME_RUN_US = 100_000;
  * reads them at each step. Times are on the monotonic clock.
  */
 export const Sign = {
-  /** When the application's next timer is due, and how often that was set. */
+  /** When the application's next timer is due, and as an atomic Int32 how often that was set. */
   alarmUs: 0,
   alarmsSet: 1,
   /** When the application last said that it is healthy; 0 if never, and -1 if it said it is not. */
   healthyUs: 2,
   /** How many of the task queues have been in use. */
   taskCount: 3,
+  /** 1 until `join()` has resolved: a program that has not begun must not lead. */
+  isJoining: 4,
 } as const;
 
 /** Each task's own, after those. The protocol thread writes the last, when it takes the priority. */

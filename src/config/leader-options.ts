@@ -6,6 +6,8 @@ import type { Duration } from './quantities.js';
 export interface LeaderOptions {
   /** The voter whose side wins when the voters split in halves. The same on every node. */
   readonly tieBreak?: number;
+  /** Lets `setProfile` lengthen `df` up to this. The same on every node. */
+  readonly longestDf?: Duration;
   /** A voter with a higher one is handed the lead. 0 votes but never leads. Default 100. */
   readonly leadPriority?: number;
   /** The node leads only while its application calls `healthy()` at least this often. */
@@ -19,6 +21,11 @@ export const LEADER_OPTIONS = {
     argument: 'ID',
     help: 'the voter whose side wins when the voters split in halves',
     parse: whole(1, MAX_NODE_ID),
+  },
+  longestDf: {
+    argument: 'D',
+    help: 'let a change of timing lengthen df up to this; a voter waits it out at its start',
+    parse: duration(1000, 3600e6),
   },
   leadPriority: {
     argument: 'N',

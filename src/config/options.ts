@@ -19,7 +19,7 @@ export type HostOptions = {
 
 const NAMES = Object.keys(OPTIONS) as Name[];
 const SPECS: Record<Name, OptionSpec> = OPTIONS;
-const NEED_VOTERS = ['tieBreak', 'leadPriority', 'lastFence'] as const;
+const NEED_VOTERS = ['tieBreak', 'longestDf', 'leadPriority', 'lastFence'] as const;
 const TRANSPORT_OF = { vlan: 'ethernet', vlanPriority: 'ethernet', dscp: 'udp' } as const;
 
 /** A daemon may start before its interface. A program is better told at once of a misspelt one. */

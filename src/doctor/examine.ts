@@ -67,6 +67,7 @@ function judgeCluster(
     timing: options.profile.timing,
     voters: options.voters ?? [],
     tieBreak: options.tieBreak,
+    longestDfUs: options.longestDf,
     hasKey: options.keyFile !== undefined,
     addresses: heard.links.map(({ address }) => address),
   };

@@ -13,6 +13,7 @@ export interface Candidate {
   readonly timing: Timing;
   readonly voters: readonly number[];
   readonly tieBreak?: number;
+  readonly longestDfUs?: number;
   readonly hasKey: boolean;
   /** Of its interfaces, in the form of the transport. */
   readonly addresses: readonly string[];

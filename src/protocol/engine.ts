@@ -42,6 +42,8 @@ export class Engine {
   private readonly lastArrivalUs = new Float64Array(MAX_NETWORKS);
   /** The count of the application's alarms when the doorbell was last rung for one. */
   private alarmsRung = 0;
+  /** The application waits to hear that its stream messages are all on the wire. */
+  private isDraining = false;
   private source: Bytes | undefined;
 
   constructor(settings: Settings, host: Host, channel: Channel) {
@@ -94,7 +96,7 @@ export class Engine {
   /** Returns when the application's next timer is due. */
   private ringAlarm(): number {
     const { channel, nowUs, outlet } = this.context;
-    const count = channel.signs[Sign.alarmsSet];
+    const count = Atomics.load(channel.alarmsSet, 0);
     if (count === this.alarmsRung || this.stopped) return Infinity;
     const alarmUs = channel.signs[Sign.alarmUs];
     if (alarmUs > nowUs) return alarmUs;
@@ -115,6 +117,7 @@ export class Engine {
     if (this.readExpress(express)) isBusy = true;
     if (context.failure === undefined) context.scheduler.runReleased(context.nowUs);
     if (context.failure === undefined && this.incarnation?.step() === true) isBusy = true;
+    if (this.isDraining && context.failure === undefined) this.tellIfDrained();
     if (context.failure !== undefined) this.end(context.failure);
     if (this.leaving !== undefined && !this.stopped && this.mayLeave(this.leaving))
       this.end(undefined);
@@ -172,6 +175,13 @@ export class Engine {
     return true;
   }
 
+  private tellIfDrained(): void {
+    const { context, incarnation } = this;
+    if (incarnation?.delivery.streams.outgoing.isEmpty === false || !context.hasSpaceFor(1)) return;
+    this.isDraining = false;
+    context.outlet.notify({ event: 'drained' });
+  }
+
   private get owner(): Owner | undefined {
     return this.incarnation?.delivery.streams.owner;
   }
@@ -185,6 +195,8 @@ export class Engine {
       this.context.subscribers.add(command, command.name, command.from);
     } else if (command.command === 'unsubscribe') {
       this.context.subscribers.remove(command.slot);
+    } else if (isCurrent && command.command === 'drain') {
+      this.isDraining = true;
     } else if (isCurrent && command.command === 'handOver') {
       this.incarnation?.membership.election?.handOver(command.step, command.heir);
     } else if (isCurrent && command.command === 'open') {

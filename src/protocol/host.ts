@@ -9,6 +9,8 @@ export interface Settings {
   readonly voters: readonly number[];
   /** The voter whose side wins when the voters split in halves. */
   readonly tieBreak?: number;
+  /** The longest `df` that the timing may be changed to. The same on every node. */
+  readonly longestDfUs?: number;
   /** 0 if this node votes but never leads. */
   readonly leadPriority?: number;
   /** How often the application must report its health for this node to lead. */

@@ -1,4 +1,5 @@
 import { formatTimingField, type Timing, TIMING_FIELDS } from '../../admission/timing.js';
+import { formatDuration } from '../../admission/units.js';
 import { Counter } from '../channel/counters.js';
 import { type Bytes, encodeText } from '../wire/bytes.js';
 import { hashText } from '../wire/hash.js';
@@ -131,12 +132,19 @@ export function sharedSettings({
   timing,
   voters,
   tieBreak,
-}: Pick<Settings, 'cluster' | 'timing' | 'voters' | 'tieBreak'>): Record<string, string> {
+  longestDfUs,
+}: Pick<Settings, 'cluster' | 'timing' | 'voters' | 'tieBreak' | 'longestDfUs'>): Record<
+  string,
+  string
+> {
   const fields = TIMING_FIELDS.map((field): [string, string] => [
     field,
     formatTimingField(field, timing[field]),
   ]);
-  const quorum = voters.join(',') + (tieBreak === undefined ? '' : ` with tieBreak ${tieBreak}`);
+  const quorum =
+    voters.join(',') +
+    (tieBreak === undefined ? '' : ` with tieBreak ${tieBreak}`) +
+    (longestDfUs === undefined ? '' : ` with longestDf ${formatDuration(longestDfUs)}`);
   return { cluster, ...Object.fromEntries(fields), voters: quorum || 'none' };
 }
 

@@ -67,6 +67,8 @@ export function createCycle(
     now,
     lease: (): Lease | null => channel.lease.read(addon, healthTimeoutUs),
     healthy(isHealthy = true): void {
+      if (typeof isHealthy !== 'boolean')
+        throw new TypeError('healthy() takes true, false or nothing');
       if (channel.lease.reportHealth(isHealthy, addon.now(), healthTimeoutUs)) protocol.wake();
     },
     post(value): boolean {

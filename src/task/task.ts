@@ -48,7 +48,8 @@ export class Task extends EventEmitter<TaskEvents> {
       const fail = (why: string, cause?: unknown): void => {
         const error = new RtcastError('task_failed', `task ${setup.url}: ${why}`, { cause });
         this.#isStopping = true;
-        if (this.#isStarted) this.emit('error', error);
+        // In a later turn, since the caller of `startTask` may not have its task yet.
+        if (this.#isStarted) setImmediate(() => this.emit('error', error));
         else reject(error);
       };
       this.#worker.on('error', (cause: Error | undefined) =>
@@ -61,7 +62,7 @@ export class Task extends EventEmitter<TaskEvents> {
       this.#worker.once('exit', () => {
         this.#disown();
         if (!this.#isStopping || !this.#isStarted) fail('its thread ended');
-        if (this.#isStarted) this.emit('close');
+        if (this.#isStarted) setImmediate(() => this.emit('close'));
       });
     });
   }
@@ -80,13 +81,23 @@ export class Task extends EventEmitter<TaskEvents> {
     return true;
   }
 
-  /** Resolves once no run is under way and none will begin. Its streams are the caller's again. */
+  /** Resolves once no further run can begin, and as a rule its streams are the caller's again. */
   async stop(): Promise<void> {
     this.#isStopping = true;
     Atomics.store(this.#setup.cells, Cell.stop, 1);
-    const limit = setTimeout(() => (this.#disown(), void this.#worker.terminate()), STOP_LIMIT_MS);
-    await this.ended;
-    clearTimeout(limit);
+    if (await this.#endsInTime()) return;
+    this.#disown();
+    void this.#worker.terminate();
+    if (await this.#endsInTime()) return;
+    const why = 'waits in a system call, and cannot be ended until that returns';
+    this.#node.warn('task_hangs', `task ${this.#setup.url} ${why}`);
+  }
+
+  #endsInTime(): Promise<boolean> {
+    return new Promise((resolve) => {
+      const limit = setTimeout(resolve, STOP_LIMIT_MS, false);
+      void this.ended.then(() => (clearTimeout(limit), resolve(true)));
+    });
   }
 
   /** The thread's id may soon be another's. */

@@ -107,3 +107,74 @@ test('a flush that never ends costs a bounded time, and is reported', async () =
   expect(await outcome).toBe('OUTCOME_UNKNOWN');
   expect(othersThan(old)).toContain(leaders()[0]);
 });
+
+/** What the old leader's flush and the others' changes of role were, in the order of time. */
+async function watched() {
+  const { cluster, nodes, leaders } = await led();
+  const leader = nodes.get(leaders()[0]);
+  const heir = nodes.get(othersThan(leader.id)[0]);
+  const story = [];
+  heir.on('message', () => story.push('delivers')).on('role', ({ role }) => story.push(role));
+  const onFlush = (flush) =>
+    leader.on('handover', ({ step, waitUntil }) => step === 'flush' && waitUntil(flush()));
+  return { cluster, leader, heir, story, onFlush };
+}
+
+test('the last updates come first although the old leader stops reporting its health', async () => {
+  const { cluster, leader, story, onFlush } = await watched();
+  onFlush(async () => {
+    leader.healthy(false);
+    await leader.at(leader.now() + leader.bounds.df / 2);
+    await leader.send('last');
+  });
+  const outcome = outcomeOf(leader.handOver());
+  await cluster.run('3df');
+  expect([await outcome, story]).toEqual(['done', ['delivers', 'leader']]);
+});
+
+test('so does a stream message that takes many turns', async () => {
+  const { cluster, leader, story, onFlush } = await watched();
+  const opening = leader.openStream({ name: 'state', bytes: 200_000, period: '5s' });
+  await cluster.run('df');
+  const stream = await opening;
+  onFlush(() => Promise.resolve(stream.send(new Uint8Array(200_000))));
+  const outcome = outcomeOf(leader.handOver());
+  await cluster.run('3df');
+  expect([await outcome, story]).toEqual(['done', ['delivers', 'leader']]);
+});
+
+test('an old leader whose event loop stalls sends no stale flush, and says that it failed', async () => {
+  const { cluster, leader, story, onFlush } = await watched();
+  onFlush(() => leader.send('last'));
+  const outcome = outcomeOf(leader.handOver());
+  cluster.inject(`at 2ms block ${leader.id} for 5df`);
+  await cluster.run('8df');
+  expect([await outcome, story]).toEqual(['OUTCOME_UNKNOWN', ['leader']]);
+});
+
+test('an heir that has turned unhealthy does not confirm', async () => {
+  const { cluster, leader, heir } = await watched();
+  const outcome = outcomeOf(leader.handOver());
+  await cluster.run('2ms');
+  heir.healthy(false);
+  await cluster.run('3df');
+  expect(await outcome).toBe('OUTCOME_UNKNOWN');
+});
+
+test('a leader that leaves flushes although its heir is slow to prepare', async () => {
+  const { cluster, leader, heir, story, onFlush } = await watched();
+  onFlush(() => leader.send('last'));
+  cluster.inject(`block ${heir.id} for 1.2df`);
+  void leader.leave();
+  await cluster.run('4df');
+  expect(story).toEqual(['delivers', 'leader']);
+});
+
+test('the lead can be handed on from a role listener', async () => {
+  const { cluster, leader, heir } = await watched();
+  let outcome;
+  heir.once('role', () => (outcome = outcomeOf(heir.handOver())));
+  void leader.handOver();
+  await cluster.run('5df');
+  expect([await outcome, heir.role]).toEqual(['done', 'standby']);
+});

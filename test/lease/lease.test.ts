@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { computeBounds, leaseTimes } from '../../admission/bounds.js';
 import { resolveTiming } from '../../admission/timing.js';
 import { checkLeases } from '../../src/check/index.js';
+import { World } from '../../src/sim/world.js';
 import { simulate } from '../../src/testing.js';
 import { led, profile } from './cluster.js';
 
@@ -152,16 +153,51 @@ test('fences pass lastFence, and go on rising after the node that knew it has go
   expect(fences[1]).toBeGreaterThan(fences[0]);
 });
 
+const LOOSE = resolveTiming({ du: 40_000, dc: 10_000, dh: 50_000 });
+
+/** Node 2 leads a pair whose tie-break is node 1. */
+async function pair(options) {
+  const world = new World(1, resolveTiming({ du: 2000, dc: 1000, dh: 5000 }), {
+    voters: [1, 2],
+    tieBreak: 1,
+    ...options,
+  });
+  const start = (id) => world.start(id, { leadPriority: id });
+  const processes = [1, 2].map(start);
+  await world.run(600_000);
+  expect(processes[1].node.role).toBe('leader');
+  const retune = async (timing) => {
+    const outcome = processes[0].node.retune(timing).catch(({ message }) => message);
+    await world.run(400_000);
+    return outcome;
+  };
+  return { world, start, processes, retune };
+}
+
 test.each([
-  ['looser', { du: 40_000, dc: 10_000, dh: 50_000 }],
-  ['tighter', { du: 500, dc: 500, dh: 1000 }],
-])('a change to a %s timing does not interrupt the leader', async (_, timing) => {
-  const { cluster, nodes, roles, leaders } = await led();
-  const before = [leaders(), roles.length];
-  const changed = nodes.get(2).retune(resolveTiming(timing));
-  await cluster.run('1s');
-  await changed;
-  expect([leaders(), roles.length]).toEqual(before);
+  ['looser', LOOSE],
+  ['tighter', resolveTiming({ du: 1000, dc: 500, dh: 3000 })],
+])('a %s timing neither interrupts the leader, nor lets a restart make two', async (_, timing) => {
+  const { world, start, processes, retune } = await pair({ longestDfUs: 300_000 });
+  const count = world.leases.spans.length;
+  expect(await retune(timing)).toBeUndefined();
+  expect(world.leases.spans).toHaveLength(count);
+  processes[0].crash();
+  const { node } = start(1);
+  await world.run(400_000);
+  expect([node.role, checkLeases(world.leases.spans)]).toEqual(['leader', []]);
+});
+
+test('with voters, a df that a restart would not wait out is refused', async () => {
+  expect(await (await pair({})).retune(LOOSE)).toMatch(/needs the option longestDf/);
+});
+
+test('a node whose join() still waits does not lead', async () => {
+  const world = new World(1, LOOSE, { voters: [1, 2, 3] });
+  void world.start(1).node.joined({ waitFor: [9] });
+  const nodes = [2, 3].map((id) => world.start(id).node);
+  await world.run(3e6);
+  expect(nodes.map(({ role }) => role)).toEqual(['leader', 'standby']);
 });
 
 test('a wrong option of a simulated node is named', () => {

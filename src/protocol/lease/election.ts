@@ -152,7 +152,8 @@ export class Election {
     const { tenure, self, context } = this;
     const rival = this.bestMate(LeadFlag.claims);
     if (context.nowUs >= this.heirUntilUs || rival !== undefined) this.heir = undefined;
-    if (!this.view.primary || this.priority === 0) {
+    // A handover keeps the votes for its last updates even if its program has stopped reporting.
+    if (!this.view.primary || (this.priority === 0 && tenure.state !== 'yielding')) {
       if (tenure.state !== 'idle') tenure.end();
     } else if (tenure.state === 'yielding') {
       if (context.nowUs >= tenure.shownUntilUs + FLUSH_DF * context.bounds.df) tenure.end();
@@ -165,12 +166,12 @@ export class Election {
     }
   }
 
-  /** The first in rank among the other members that may lead, and that show `flags`. */
+  /** The first in rank among the other members that show `flags`, or without any, that may lead. */
   private bestMate(flags: number): Claimant | undefined {
     let best: Claimant | undefined;
     for (const peer of this.mates) {
       const { leadFlags, priority } = peer.status;
-      if (priority === 0 || (leadFlags & flags) !== flags) continue;
+      if (flags === 0 ? priority === 0 : (leadFlags & flags) !== flags) continue;
       if (best === undefined || this.outranks(peer, best)) best = peer;
     }
     return best;
@@ -206,7 +207,8 @@ export class Election {
     if (own.leadFlags !== tenure.flags || own.priority !== this.priority || isClaimNew)
       peers.owesStatus = true;
     let digest = 0;
-    if (tenure.state === 'leading') {
+    // From the claim on, so that they are known by the time of the `role` event.
+    if (tenure.state === 'claiming' || tenure.state === 'leading') {
       digest = 1;
       for (const { id, status } of this.mates)
         digest = (Math.imul(digest, 31) + id * 256 + status.priority) | 0;

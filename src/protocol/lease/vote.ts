@@ -24,7 +24,8 @@ export class Vote {
   private promisedUntilUs = -Infinity;
 
   constructor(private readonly context: Context) {
-    this.startsAtUs = context.nowUs + context.leaseTimes.promiseUs;
+    const waitUs = Math.max(context.leaseTimes.promiseUs, context.settings.longestDfUs ?? 0);
+    this.startsAtUs = context.nowUs + waitUs;
   }
 
   /** From when the vote can go to `claimant`. */

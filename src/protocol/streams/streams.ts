@@ -1,6 +1,8 @@
+import { computeBounds } from '../../../admission/bounds.js';
 import { describeObstacle } from '../../../admission/refusal.js';
 import { MAX_CLUSTER_STREAMS } from '../../../admission/stream-spec.js';
 import { type Timing, TIMING_FIELDS } from '../../../admission/timing.js';
+import { formatDuration } from '../../../admission/units.js';
 import type { Task } from '../../../scheduler/edf.js';
 import { Counter } from '../../channel/counters.js';
 import type { Bytes } from '../../wire/bytes.js';
@@ -129,6 +131,11 @@ export class Streams implements Admitted {
     const { context } = this;
     if (TIMING_FIELDS.some((field) => from[field] !== context.timing[field]))
       return 'another change came first';
+    const { voters, longestDfUs = 0 } = context.settings;
+    const { df } = computeBounds(timing);
+    // A voter that restarts with its old file would not wait out a promise made under this timing.
+    if (voters.length > 0 && df > Math.max(context.bounds.df, longestDfUs))
+      return `with voters, a df of ${formatDuration(df)} needs the option longestDf, at that or more, on every node`;
     const broken = this.table.retune(timing);
     if (broken !== undefined) return describeBroken(broken);
     this.tolerateTimings();

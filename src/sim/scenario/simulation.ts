@@ -49,7 +49,7 @@ export class Simulation {
   }
 
   /** Starts a node, or starts it again after a crash. It has a view once enough time has run. */
-  start(id: number, options: Omit<LeaderOptions, 'tieBreak'> = {}): ClusterNode {
+  start(id: number, options: Omit<LeaderOptions, 'tieBreak' | 'longestDf'> = {}): ClusterNode {
     checkOptions('start()', options, ['leadPriority', 'healthTimeout', 'lastFence']);
     const source = programSource(options);
     const read = (key: keyof typeof options): number | undefined =>

@@ -8,7 +8,7 @@ export function setup({ data }) {
 export default function step(cycle) {
   const { reads, writes, time } = cycle;
   const order = cycle.receive();
-  if (order === 'throw') throw new Error('division by zero');
+  if (order === 'throw' || cycle.data?.throwsAtOnce) throw new Error('division by zero');
   if (order === 'flood') cycle.post([1, 2, 3, 4].map(() => writes.doubled.send('x')));
   if (typeof order === 'number') for (const end = cycle.now() + order; cycle.now() < end;);
   const value = reads.input?.latest()?.data[0];

@@ -95,6 +95,9 @@ test('a task that cannot start rejects, one that throws says so, and all end wit
   failing.post('throw');
   const [error] = await once(failing, 'error');
   expect([error.code, error.cause.message]).toEqual(['task_failed', 'division by zero']);
+  const starting = start({ data: { throwsAtOnce: true } });
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+  expect((await once(await starting, 'error'))[0].code).toBe('task_failed');
   await Promise.all([once(running, 'close'), node.leave()]);
   await expect(start()).rejects.toMatchObject({ code: 'left' });
 });

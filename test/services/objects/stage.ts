@@ -9,7 +9,7 @@ export const WINDOW = 40_000;
 
 /** Simulated nodes with objects. Voters are 1 to 3. */
 export class Stage {
-  readonly world = new World(1, TIMING, { voters: [1, 2, 3] });
+  readonly world = new World(1, TIMING, { voters: [1, 2, 3], longestDfUs: 15_000 });
   readonly members = [];
 
   static async of(size: number) {
