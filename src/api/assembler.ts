@@ -13,7 +13,7 @@ export interface Assembled {
 
 /** Puts long messages together again. The pieces of one sender and stream come in order. */
 export class Assembler {
-  private readonly unfinished = new Map<string, Assembled>();
+  private readonly unfinished = new Map<string | number, Assembled>();
   private unfinishedBytes = 0;
   private readonly whole: Assembled = {
     data: new Uint8Array(),
@@ -31,7 +31,7 @@ export class Assembler {
       this.whole.deadlineUs = deadlineUs;
       return this.whole;
     }
-    const key = `${from} ${entry.kind} ${stream}`;
+    const key = stream === '' ? 4 * from + entry.kind : `${from} ${stream}`;
     if (entry.has(EntryFlag.first)) {
       this.forget(key);
       if (this.unfinishedBytes + totalLength > MAX_UNFINISHED_BYTES) return undefined;
@@ -59,7 +59,7 @@ export class Assembler {
     this.unfinishedBytes = 0;
   }
 
-  private forget(key: string): void {
+  private forget(key: string | number): void {
     this.unfinishedBytes -= this.unfinished.get(key)?.data.length ?? 0;
     this.unfinished.delete(key);
   }

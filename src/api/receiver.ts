@@ -1,5 +1,7 @@
 import type { MessageEvent } from '../channel/events.js';
 import { FrameRecord, type Notice, readJson, RecordKind } from '../channel/records.js';
+import { Bytes } from '../wire/bytes.js';
+import { MAX_PAYLOAD_BYTES } from '../wire/data.js';
 import { Entry, EntryFlag, EntryKind } from '../wire/entry.js';
 import { Assembler } from './assembler.js';
 import type { ProtocolLink } from './link.js';
@@ -26,6 +28,8 @@ export class Receiver {
   /** Where the next entry of the current frame lies. A listener that throws loses no message. */
   private resumeAt = -1;
   private isReading = false;
+  /** The current frame record, out of shared memory, from where pieces are slow to copy. */
+  private readonly frame = Bytes.ofLength(FrameRecord.entries + MAX_PAYLOAD_BYTES);
 
   constructor(
     private readonly id: number,
@@ -43,7 +47,7 @@ export class Receiver {
       for (let budget = BATCH_BYTES; budget > 0 && !this.isPaused; budget -= inbox.length) {
         const at = inbox.peek();
         if (at < 0) break;
-        if (inbox.kind === RecordKind.frame) this.readFrame(at, at + inbox.length);
+        if (inbox.kind === RecordKind.frame) this.readFrame(at, inbox.length);
         else this.readNotice(at);
       }
     } finally {
@@ -67,23 +71,23 @@ export class Receiver {
 
   private readFrame(at: number, end: number): void {
     const { inbox } = this.link.channel;
-    const { entry } = this;
-    let next = this.resumeAt < 0 ? at + FrameRecord.entries : this.resumeAt;
+    const { entry, frame } = this;
+    if (this.resumeAt < 0) frame.copy(0, inbox.bytes, at, end);
+    let next = this.resumeAt < 0 ? FrameRecord.entries : this.resumeAt;
     while (next < end) {
-      next = entry.read(inbox.bytes, next, end);
+      next = entry.read(frame, next, end);
       if (next < 0) break;
       this.resumeAt = next;
       const isForUs = entry.kind !== EntryKind.control && (entry.to === 0 || entry.to === this.id);
-      if (isForUs) this.readEntry(at);
+      if (isForUs) this.readEntry();
     }
     this.resumeAt = -1;
     inbox.release();
   }
 
-  private readEntry(record: number): void {
-    const { entry } = this;
-    const { bytes } = this.link.channel.inbox;
-    const from = bytes.u16(record + FrameRecord.origin);
+  private readEntry(): void {
+    const { entry, frame: bytes } = this;
+    const from = bytes.u16(FrameRecord.origin);
     const isStream = entry.kind === EntryKind.stream;
     const stream = isStream ? bytes.text(entry.nameAt, entry.nameLength) : '';
     const whole = this.assembler.add(from, stream, entry, bytes);
@@ -93,8 +97,8 @@ export class Receiver {
       data: whole.data,
       view: this.view,
       sent: whole.sentUs,
-      time: bytes.f64(record + FrameRecord.time),
-      wall: bytes.f64(record + FrameRecord.wall),
+      time: bytes.f64(FrameRecord.time),
+      wall: bytes.f64(FrameRecord.wall),
     };
     if (entry.has(EntryFlag.safe)) message.order = 'safe';
     if (isStream) {

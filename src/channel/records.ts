@@ -22,15 +22,15 @@ export const RecordKind = {
   stream: 2,
 } as const;
 
-/** Offsets in a frame record. */
-export const FrameRecord = { time: 0, wall: 8, origin: 16, entries: 18 } as const;
+/** Offsets in a frame record. Its entries are aligned as in the frame log, for a quick copy. */
+export const FrameRecord = { time: 0, wall: 8, origin: 16, entries: 22 } as const;
 
 /**
  * Offsets in an outgoing message. In the outbox, the record's kind is the entry's kind and flags.
  * `life` counts the exclusions that the application had seen: what it sent before it learnt of one
  * is rejected there, and must not be transmitted here.
  */
-export const SendRecord = { sent: 0, life: 8, stream: 12, deadline: 16, data: 20 } as const;
+export const SendRecord = { sent: 0, life: 8, stream: 12, deadline: 16, data: 24 } as const;
 
 /** How many of this life's best-effort messages were wholly put on the wire. */
 interface Transmitted {

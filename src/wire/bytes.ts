@@ -1,9 +1,11 @@
 /** Bytes together with a view for numbers, so that neither is made again for each frame. */
 export class Bytes {
   readonly view: DataView;
+  private readonly isShared: boolean;
 
   constructor(readonly array: Uint8Array) {
     this.view = new DataView(array.buffer, array.byteOffset, array.byteLength);
+    this.isShared = array.buffer instanceof SharedArrayBuffer;
   }
 
   static ofLength(length: number): Bytes {
@@ -63,10 +65,7 @@ export class Bytes {
 
   /** Copies `length` bytes of `source` to `at`. Short runs avoid the garbage of a subarray. */
   copy(at: number, source: Bytes, from: number, length: number): void {
-    if (length > 256) {
-      this.array.set(source.array.subarray(from, from + length), at);
-      return;
-    }
+    if (length > 256) return this.array.set(source.run(from, length, at), at);
     let done = 0;
     for (; done + 4 <= length; done += 4) {
       this.view.setInt32(at + done, source.view.getInt32(from + done, true), true);
@@ -74,11 +73,23 @@ export class Bytes {
     for (; done < length; done++) this.array[at + done] = source.array[from + done];
   }
 
+  /**
+   * The bytes to copy to the offset `to`, good until the next call. V8 reads shared memory a byte at
+   * a time unless both ends are aligned alike, and two quick copies beat that.
+   */
+  private run(at: number, length: number, to: number): Uint8Array {
+    const run = this.array.subarray(at, at + length);
+    if (!this.isShared || ((at - to) & 7) === 0 || length + 7 > scratch.length) return run;
+    scratch.set(run, at & 7);
+    return scratch.subarray(at & 7, (at & 7) + length);
+  }
+
   text(at: number, length: number): string {
     return decoder.decode(this.array.slice(at, at + length));
   }
 }
 
+const scratch = new Uint8Array(2048);
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 const encoder = new TextEncoder();
 
