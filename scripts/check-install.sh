@@ -34,9 +34,20 @@ check() {
   mkdir -p node_modules/@types
   [ -e node_modules/@types/node ] || ln -s "$root/node_modules/@types/node" node_modules/@types/
   cp "$root/test/install/program.ts" .
+  # The store brings a binary of its own, and a thread that is found by its path.
+  cat >store.ts <<'END'
+import { join } from 'rtcast';
+import { storeOf } from 'rtcast/store';
+
+const node = await join({ id: 1, voters: [1], cluster: `install-${process.pid}`, store: 'data' });
+const { position } = await storeOf(node).put('key', 'value');
+await node.leave();
+process.exitCode = position === 1 ? 0 : 1;
+END
   node "$root/node_modules/typescript/bin/tsc" --strict --module nodenext --target es2022 \
-    --lib es2022 program.ts
+    --lib es2022 program.ts store.ts
   node program.js
+  node store.js
 }
 
 pack() {

@@ -59,7 +59,12 @@ export function addLinked<Flags>(
         await action(link, command.args, flags);
       } catch (error) {
         if (!(error instanceof RtcastError)) throw error;
-        reportFailure(error);
+        const hasNoStore = error.code === 'unknown_command';
+        reportFailure(
+          hasNoStore
+            ? new RtcastError('no_store', 'this node has no store: start it with --store DIR')
+            : error,
+        );
         if (FAILURES.test(error.code)) process.exitCode = EXIT_FAILED;
       }
       // A node that hangs would keep the connection, and so this process.

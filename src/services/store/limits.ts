@@ -1,5 +1,7 @@
 /** An operation, a query, or one value of a machine's state, as JSON. */
 export const MAX_JSON_BYTES = 512 << 10;
+/** Far below the depth at which one replica's stack might overflow and another's not. */
+export const MAX_DEPTH = 128;
 export const MAX_RESULT_BYTES = 64 << 10;
 export const MAX_KEY_BYTES = 1024;
 export const MAX_ID_BYTES = 128;

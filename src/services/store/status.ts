@@ -1,4 +1,3 @@
-import { remembers } from './agreement/election.js';
 import type { Engine } from './engine.js';
 
 export interface ReplicaStatus {
@@ -34,7 +33,7 @@ export function statusOf({ session, storage, node, tail, dropped }: Engine): Rep
     active: [...(known?.active ?? node.voters)],
     minimum: known?.minimum ?? 0,
     replicas,
-    recovering: replicas.filter((id) => known && !remembers(known, id, round!.reports.get(id)!)),
+    recovering: round?.recovering() ?? [],
     tentative: tail.items.length,
     dropped,
   };

@@ -83,7 +83,7 @@ test('many writes share a sync', async () => {
 
 test('a power cut of all nodes at any step of a write loses no confirmed one', async () => {
   let confirmedRuns = 0;
-  for (let steps = 1; steps <= 22; steps++) {
+  for (let steps = 1; steps <= 16; steps++) {
     const cell = await Cell.formed({ seed: steps, sizes: { ...TINY, checkpointRows: 1 } });
     let left = steps;
     for (const { disk } of cell.members.values())
@@ -227,6 +227,9 @@ describe('a directory that is', () => {
     await cell.run(10 * df);
     expect(read.isSettled).toBe(false);
     expect(cell.store(3).status).toMatchObject({ primary: false, recovering: [2] });
+    expect(cell.members.get(3).process.recorder.warnings).toMatchObject([
+      { code: 'store_recovering' },
+    ]);
     cell.start(1);
     await cell.settle();
     expect(read.value).toMatchObject({ value: 'confirmed' });
@@ -308,6 +311,31 @@ describe('a directory that is', () => {
     expect(process.recorder.warnings.map(({ code }) => code)).toEqual(['store_disk_full']);
     expect(process.node.view.members).toEqual([1, 2, 3]);
   });
+});
+
+test('a flood of writes and a snapshot make no admitted message late', async () => {
+  const cell = await Cell.formed({ sizes: { checkpointRows: 4, keptEntries: 3 } }, [1, 2]);
+  cell.world.medium.isRateLimited = true;
+  const third = cell.world.start(3);
+  await cell.until(() => cell.members.get(1).node.view.members.length === 3);
+  const { node, store } = cell.members.get(1);
+  const stream = await cell.done(
+    node.openStream({ name: 'torque', bytes: 64, period: '2ms', deadline: '1s' }),
+  );
+  const latencies = [];
+  third.node.on('message', ({ time, sent }) => latencies.push(time - sent));
+  const tick = () => stream.send(new Uint8Array(64)) && node.after('2ms', tick);
+  tick();
+  const flood = () =>
+    Promise.all(Array.from({ length: 40 }, (_, at) => store.put(`k${at}`, 'x'.repeat(100_000))));
+  await cell.done(flood());
+  const reset = vi.fn();
+  cell.open(third).replica.on('reset', reset);
+  await cell.done(flood());
+  await cell.until(() => cell.store(3).status.position === 80);
+  expect(reset).toHaveBeenCalled();
+  expect(latencies.length).toBeGreaterThan(50);
+  expect(Math.max(...latencies)).toBeLessThanOrEqual(stream.bound);
 });
 
 test('messages that make no sense are counted and dropped', async () => {

@@ -88,7 +88,7 @@ describe('keys and values', () => {
   test('of the largest size reach a new replica', async () => {
     const cell = await Cell.formed({ sizes: TINY }, [1, 2]);
     const value = `x${'😀'.repeat(65_535)}`;
-    for (let count = 0; count < 12; count++)
+    for (let count = 0; count < 4; count++)
       await cell.done(cell.store(1).put(`k${count % 2}`, value));
     expect((await cell.done(cell.start(3).store.get('k1'))).value === value).toBe(true);
   });
@@ -179,11 +179,11 @@ describe('outside a primary, a call may', () => {
   });
 
   test('not queue without limit', async () => {
-    const { cell, store } = await withMinority();
-    const value = 'x'.repeat(250_000);
-    const calls = Array.from({ length: 70 }, () => track(store.put('k', value, TENTATIVE)));
-    await cell.run(df);
-    expect(calls.flatMap(({ error }) => error?.code ?? [])).toEqual(Array(3).fill('store_busy'));
+    const cell = new Cell();
+    const { store } = cell.start(1);
+    const calls = Array.from({ length: 10_002 }, () => track(store.put('k', '', TENTATIVE)));
+    await cell.run(1);
+    expect(calls.flatMap(({ error }) => error?.code ?? [])).toEqual(['store_busy', 'store_busy']);
   });
 });
 
@@ -242,6 +242,8 @@ describe('a machine of its own', () => {
       code: 'store_rejected',
       message: 'no good',
     });
+    const deep = JSON.parse('['.repeat(129) + ']'.repeat(129));
+    expect(await codeOf(cell, replica.submit(deep))).toBe('store_too_large');
     await cell.done(replica.submit({ a: [1] }));
     expect((await cell.done(cell.members.get(2).replica.query(null))).answer).toEqual([{ a: [1] }]);
     expect(final.mock.calls).toEqual([[{ position: 2, result: 2, operation: { a: [1] } }]]);

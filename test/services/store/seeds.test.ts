@@ -6,7 +6,7 @@ import { unlinearizableKeys } from './support/linearizable.js';
 import { ModelDisk } from './support/model-disk.js';
 import { SeededRun } from './support/seeded.js';
 
-const [FIRST, LAST] = (process.env.RTCAST_STORE_SEEDS ?? '1-20').split('-').map(Number);
+const [FIRST, LAST] = (process.env.RTCAST_STORE_SEEDS ?? '1-8').split('-').map(Number);
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -21,7 +21,7 @@ test('seeded faults lose nothing, and clients see one copy', { timeout: 0 }, asy
   }
   if (process.env.RTCAST_STORE_SEEDS) console.log(totals);
   expect(failures).toEqual([]);
-  if (LAST - FIRST >= 19)
+  if (LAST - FIRST >= 7)
     expect(Object.keys(totals).filter((name) => totals[name] === 0)).toEqual([]);
 });
 

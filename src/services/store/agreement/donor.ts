@@ -50,7 +50,7 @@ export class Donor {
       pupil.index = head === undefined ? 0 : (JSON.parse(head) as Head).index;
       return pupil.index > index ? this.rowsFor(pupil, '') : { is: 'nothing' };
     }
-    pupil.index = index;
+    pupil.index = index < limit ? index : Infinity;
     if (index >= limit) return { is: 'nothing' };
     if (log.termAt(index) !== term) return { is: 'diverged' };
     const entries: Entry[] = [];
@@ -58,6 +58,7 @@ export class Donor {
       entries.push(log.at(at));
       bytes += log.at(at)[1].length;
     }
+    if (index + entries.length === limit) pupil.index = Infinity;
     return { is: 'entries', after: index, entries, final };
   }
 

@@ -1,4 +1,12 @@
-import { type Choice, choose, isBacked, isForeign, remembers, termAbove } from './election.js';
+import {
+  type Choice,
+  choose,
+  compareLogs,
+  isBacked,
+  isForeign,
+  remembers,
+  termAbove,
+} from './election.js';
 import type { Report } from './messages.js';
 import { Primary } from './primary.js';
 import { type Roster, withSeat } from './roster.js';
@@ -25,6 +33,16 @@ export class Round {
   replicasOf(store: string): number[] {
     const ids = [...this.reports].filter(([, report]) => !isForeign(report, store));
     return ids.map(([id]) => id).sort((a, b) => a - b);
+  }
+
+  /** The voters here that do not remember their seat in the newest roster. */
+  recovering(): number[] {
+    const newest = [...this.reports.values()].sort(compareLogs).at(-1);
+    const roster = this.primary?.roster ?? newest?.roster;
+    if (!roster) return [];
+    return this.replicasOf(roster.store).filter(
+      (id) => !remembers(roster, id, this.reports.get(id)!),
+    );
   }
 
   /** Queries go to the replicas in rotation. */

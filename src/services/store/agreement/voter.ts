@@ -1,5 +1,5 @@
 import { RtcastError } from '../../../index.js';
-import { isForeign } from './election.js';
+import { type Choice, isForeign } from './election.js';
 import type { Session } from './session.js';
 
 /** How long a round waits for members that neither report nor call themselves absent. */
@@ -12,7 +12,7 @@ export class Voter {
   /** It has promised this round's term, and so may take its entries. */
   hasPromised = false;
   private hasReopened = false;
-  private hasFounded = false;
+  private hasConcluded = false;
   private isPatient = true;
 
   constructor(
@@ -26,14 +26,14 @@ export class Voter {
 
   /** All who will report have done so, and they are no quorum. */
   get isHopeless(): boolean {
-    return this.session.round.choice === undefined && !this.hasFounded && this.hasHeardAll;
+    return this.session.round.choice === undefined && this.hasHeardAll && !this.founding;
   }
 
   step(): void {
     const { round, host } = this.session;
     const { storage } = host;
     if (!this.hasReported) return;
-    if (round.choice === undefined) return this.found();
+    if (round.choice === undefined) return this.conclude();
     const { term, roster } = round.choice;
     if (this.hasPromised) return;
     if (isForeign(storage, roster.store)) {
@@ -70,16 +70,24 @@ export class Voter {
     this.hasReported = true;
   }
 
-  /** Not before all have spoken: a slow member may be the one that holds the data. */
-  private found(): void {
-    if (this.hasFounded || !this.hasHeardAll) return;
+  private get founding(): Choice | undefined {
     const { round, host } = this.session;
     const { voters, id } = host.node;
     const [store] = host.storage.runs;
-    const roster = { store, voters, active: voters, minimum: this.minimum, seats: {} };
-    if (!round.reports.has(id) || round.founding(id, roster) === undefined) return;
-    this.hasFounded = true;
-    this.session.send('found', { roster });
+    return round.founding(id, { store, voters, active: voters, minimum: this.minimum, seats: {} });
+  }
+
+  /** Not before all have spoken: a slow member may be the one that holds the data. */
+  private conclude(): void {
+    if (this.hasConcluded || !this.hasHeardAll) return;
+    const { founding, session } = this;
+    const [forgetful] = session.round.recovering();
+    this.hasConcluded = founding !== undefined || forgetful !== undefined;
+    if (founding !== undefined) return session.send('found', { roster: founding.roster });
+    if (forgetful === undefined) return;
+    const why = `node ${forgetful} has an empty or copied directory, and no vote until it has caught up`;
+    const message = `the store has no primary, and ${why}: start the other voters`;
+    queueMicrotask(() => session.host.node.warn('store_recovering', message));
   }
 
   private losePatience(): void {

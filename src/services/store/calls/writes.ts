@@ -37,7 +37,15 @@ export function afterNamed(
   const { tail, storage } = engine;
   const isHere = (id: string): boolean =>
     (isHeldEnough && tail.find(id) !== undefined) || storage.ledger.outcomeOf(id) !== undefined;
-  engine.guard(() => engine.calls.when(call, () => call.after.every(isHere), next));
+  // Each look may read the disk, so there is none until an id has been added somewhere.
+  let lookedAt = -1;
+  const areAllHere = (): boolean => {
+    const additions = storage.ledger.head.records + tail.additions;
+    if (additions === lookedAt) return false;
+    lookedAt = additions;
+    return call.after.every(isHere);
+  };
+  engine.guard(() => engine.calls.when(call, areAllHere, next));
   engine.wake();
 }
 

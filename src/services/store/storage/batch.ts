@@ -1,4 +1,4 @@
-import { isCount, parseJson } from '../text.js';
+import { isCount, parseJson, UNSTORABLE } from '../text.js';
 
 /** An operation of the replica that sent the batch. Its serials rise within one run. */
 export type Submitted = readonly [serial: number, operation: unknown, id?: string];
@@ -34,7 +34,7 @@ export function isListOf<Item>(
 }
 
 export function isKey(value: unknown): value is string {
-  return typeof value === 'string' && !/\0|\p{Surrogate}/u.test(value);
+  return typeof value === 'string' && !UNSTORABLE.test(value);
 }
 
 export function isCarried(value: unknown): value is Carried {

@@ -28,6 +28,7 @@ export class SeededRun {
   /** Tentative writes that were confirmed as stored, and where. */
   private stored: { node: number; key: string }[] = [];
   private isCalm = false;
+  private isRemoving = false;
   private clock = 0;
 
   constructor(seed: number) {
@@ -133,8 +134,6 @@ export class SeededRun {
       () => {},
     );
   }
-
-  private isRemoving = false;
 
   /** One at a time, and only of a voter that the others have met. */
   private loseDisk(id) {
