@@ -78,6 +78,7 @@ function run(step: (cycle: Cycle) => unknown, realtime: boolean): void {
   }
 }
 
+// eslint-disable-next-line rtcast/imports -- It is the user's module, in no layer of ours.
 const code = (await import(setup.url)) as TaskModule;
 if (typeof code.default !== 'function') throw new Error('its default export is not a function');
 await code.setup?.(cycle);

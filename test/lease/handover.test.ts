@@ -178,3 +178,13 @@ test('the lead can be handed on from a role listener', async () => {
   await cluster.run('5df');
   expect([await outcome, heir.role]).toEqual(['done', 'standby']);
 });
+
+test('a lease that bad health has ended does not come back during a handover', async () => {
+  const { cluster, leader } = await watched();
+  void leader.handOver();
+  await cluster.run('2ms');
+  leader.healthy(false);
+  await cluster.run('1ms');
+  leader.healthy();
+  expect([leader.role, leader.lease()]).toEqual(['leader', null]);
+});

@@ -156,6 +156,7 @@ export class Election {
     if (!this.view.primary || (this.priority === 0 && tenure.state !== 'yielding')) {
       if (tenure.state !== 'idle') tenure.end();
     } else if (tenure.state === 'yielding') {
+      if (this.priority === 0) tenure.hide();
       if (context.nowUs >= tenure.shownUntilUs + FLUSH_DF * context.bounds.df) tenure.end();
     } else if (tenure.state === 'claiming') {
       if (rival !== undefined && this.outranks(rival, self)) tenure.end();

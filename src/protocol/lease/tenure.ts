@@ -92,9 +92,14 @@ export class Tenure {
     if (this.state === 'leading') this.state = 'yielding';
   }
 
+  /** The application sees this lease no more. */
+  hide(): void {
+    this.context.channel.lease.publish(0, -Infinity);
+  }
+
   end(): void {
     this.state = 'idle';
-    this.context.channel.lease.publish(0, -Infinity);
+    this.hide();
     if (this.told === 'leader') this.tell('standby');
   }
 
