@@ -78,7 +78,7 @@ export class SocketServer implements Service {
       closed: () => this.sessions.delete(session),
     });
     this.sessions.add(session);
-    if (this.sessions.size > MAX_CLIENTS) {
+    if ([...this.sessions].filter(({ isEnding }) => !isEnding).length > MAX_CLIENTS) {
       return session.refuse('too_many_clients', `the node serves ${MAX_CLIENTS} clients already`);
     }
     try {

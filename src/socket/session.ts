@@ -19,9 +19,10 @@ export interface SessionPorts {
 /** The node's side of one connection. */
 export class Session implements Output {
   readonly party: Party;
+  /** It is no client any more, and only has its last lines to read. */
+  isEnding = false;
   private readonly outlet: Outlet;
   private readonly reader: RequestReader;
-  private isEnding = false;
   private stall: NodeJS.Timeout | undefined;
   private timer: NodeJS.Timeout | undefined;
 

@@ -104,7 +104,7 @@ test.each([1, 8000])('a client that writes %i lines and exits unread loses none'
 });
 
 test('a client may write much before it reads anything', async () => {
-  lower({ BEHIND_BYTES: 100_000 });
+  lower({ BEHIND_BYTES: 100_000, STALL_MS: 3_600_000 });
   const [, node] = await stage(1);
   const client = await member(node, 'g', { listens: false });
   const sends = Array(200).fill({ send: 'x'.repeat(10_000), group: 'g' });
@@ -213,6 +213,9 @@ test('one client too many is told so, and a place that is freed is taken', async
   const extra = await plainClient(node.path);
   await extra.closed;
   expect(extra.events).toMatchObject([{ code: 'too_many_clients', fatal: true }]);
+  // This one is refused too, and does not hang up.
+  const stubborn = await plainClient(node.path, { allowHalfOpen: true });
+  await stubborn.sees('error');
   clients[5].socket.destroy();
   await clients[0].sees('group', ({ reason }) => reason === 'disconnect');
   await member(node, 'g');

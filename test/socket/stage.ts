@@ -38,8 +38,8 @@ export async function stage(size, { services = [], ...options } = {}) {
 export const linesOf = (commands) => commands.map((one) => `${JSON.stringify(one)}\n`).join('');
 
 /** A client that knows only the lines. It reads nothing until `listen`, unless told to at once. */
-export async function plainClient(path, { listens = true } = {}) {
-  const socket = createConnection({ path, allowHalfOpen: false }).on('error', () => {});
+export async function plainClient(path, { listens = true, allowHalfOpen = false } = {}) {
+  const socket = createConnection({ path, allowHalfOpen }).on('error', () => {});
   onTestFinished(() => void socket.destroy());
   const client = {
     socket,
