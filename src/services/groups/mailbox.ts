@@ -4,6 +4,8 @@ interface Letter {
   /** Nothing passes a letter that has yet to be written. */
   open: (() => void) | undefined;
   readonly bytes: number;
+  /** Called instead if the letter will never be opened. */
+  readonly dropped?: () => void;
 }
 
 /** Keeps one client's events in order while one of them, a group's state, has yet to come. */
@@ -19,10 +21,10 @@ export class Mailbox {
     return this.letters.length === 0;
   }
 
-  post(open: () => void, dataBytes = 0): void {
+  post(open: () => void, dataBytes = 0, dropped?: () => void): void {
     if (this.isEmpty) return open();
     const bytes = dataBytes + OVERHEAD_BYTES;
-    this.letters.push({ open, bytes });
+    this.letters.push({ open, bytes, dropped });
     this.bytes += bytes;
     if (this.bytes > MAX_MAILBOX_BYTES) this.overflowed();
   }
@@ -38,8 +40,10 @@ export class Mailbox {
   }
 
   clear(): void {
+    const unopened = this.letters.slice(this.next);
     this.letters = [];
     this.next = this.bytes = 0;
+    for (const { dropped } of unopened) dropped?.();
   }
 
   private drain(): void {

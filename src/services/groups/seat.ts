@@ -149,7 +149,7 @@ export class Seat {
       else holder.emit('left', rejoins ? { ...event, rejoining: true } : event);
       this.onLeft?.();
     };
-    holder.mailbox.post(tell);
+    holder.mailbox.post(tell, 0, () => this.abandon());
   }
 
   /** The client has closed, and hears of nothing more. */

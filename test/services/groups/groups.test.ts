@@ -333,3 +333,47 @@ test('malformed messages are counted and dropped, and the groups go on', async (
   expect(codesOf(nodes[0])).toContain('bad_group_message');
   expect(codesOf(nodes[0]).length).toBeLessThan(15);
 });
+
+test('a client is told when its rejoin after an exclusion is refused', async () => {
+  const { bench, nodes, joinAll, trio } = await cluster(3);
+  const [a, b, c] = trio();
+  await joinAll([a], 'g');
+  nodes[0].pause(4 * df);
+  await bench.agree(nodes.slice(1));
+  await joinAll([answersFlush(b), answersFlush(c)], 'g', { mode: 'flush' });
+  await bench.run(4 * df + 3 * dj);
+  expect(a.got.group).toHaveLength(1);
+  expect(a.got.left).toMatchObject([{ reason: 'excluded', rejoining: true }, { reason: 'mode' }]);
+  expect(a.got.left[1].rejoining).toBeUndefined();
+});
+
+test('a client is told when it has cancelled its rejoin', async () => {
+  const { bench, nodes, joinAll, trio } = await cluster(2);
+  const [a, b] = trio();
+  await joinAll([a, b], 'g');
+  const left = new Promise((resolve) => a.once('left', () => resolve(a.leave('g'))));
+  nodes[0].pause(3 * df);
+  expect(await bench.outcome(left)).toBeUndefined();
+  await bench.agree(nodes);
+  await bench.run(MOMENT);
+  expect(a.got.left).toMatchObject([{ reason: 'excluded', rejoining: true }, { reason: 'leave' }]);
+  expect(b.view().members).toEqual(['b@2']);
+});
+
+test('closing a client settles the joins and leaves whose answers wait behind a state', async () => {
+  const { bench, joinAll, trio } = await cluster(2);
+  const [a, b] = trio();
+  await joinAll([a], 'other mode', { mode: 'flush' });
+  await joinAll([b], 'old');
+  await joinAll([a, b], 'g', { state: true });
+  const calls = [b.leave('old'), b.join('other mode'), b.join('brief'), b.leave('brief')];
+  const codes = Promise.all(calls.map((call) => call.catch(({ code }) => code)));
+  await bench.run(MOMENT);
+  b.close();
+  expect(await bench.outcome(codes, MOMENT)).toEqual([
+    undefined,
+    'no_group',
+    'no_group',
+    undefined,
+  ]);
+});
