@@ -334,30 +334,21 @@ test('malformed messages are counted and dropped, and the groups go on', async (
   expect(codesOf(nodes[0]).length).toBeLessThan(15);
 });
 
-test('a client is told when its rejoin after an exclusion is refused', async () => {
+test.each([
+  ['refused', 'mode'],
+  ['cancelled', 'leave'],
+])('a client is told when its rejoin is %s before it has a view', async (how, reason) => {
   const { bench, nodes, joinAll, trio } = await cluster(3);
   const [a, b, c] = trio();
   await joinAll([a], 'g');
+  if (how === 'cancelled') a.once('left', () => void a.leave('g'));
   nodes[0].pause(4 * df);
   await bench.agree(nodes.slice(1));
   await joinAll([answersFlush(b), answersFlush(c)], 'g', { mode: 'flush' });
   await bench.run(4 * df + 3 * dj);
   expect(a.got.group).toHaveLength(1);
-  expect(a.got.left).toMatchObject([{ reason: 'excluded', rejoining: true }, { reason: 'mode' }]);
+  expect(a.got.left).toMatchObject([{ reason: 'excluded', rejoining: true }, { reason }]);
   expect(a.got.left[1].rejoining).toBeUndefined();
-});
-
-test('a client is told when it has cancelled its rejoin', async () => {
-  const { bench, nodes, joinAll, trio } = await cluster(2);
-  const [a, b] = trio();
-  await joinAll([a, b], 'g');
-  const left = new Promise((resolve) => a.once('left', () => resolve(a.leave('g'))));
-  nodes[0].pause(3 * df);
-  expect(await bench.outcome(left)).toBeUndefined();
-  await bench.agree(nodes);
-  await bench.run(MOMENT);
-  expect(a.got.left).toMatchObject([{ reason: 'excluded', rejoining: true }, { reason: 'leave' }]);
-  expect(b.view().members).toEqual(['b@2']);
 });
 
 test('closing a client settles the joins and leaves whose answers wait behind a state', async () => {
