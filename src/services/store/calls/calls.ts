@@ -67,7 +67,9 @@ interface Waiter {
 
 /** The open calls: their limits, their timeouts, and what each is waiting for. */
 export class Calls {
-  private readonly open = new Set<AnyCall>();
+  /** Not a Set: one that churns keeps every call alive until the next full collection. */
+  private readonly open: (AnyCall | undefined)[] = [];
+  private readonly freeSlots: number[] = [];
   private readonly waiters = new Set<Waiter>();
   private bytes = 0;
 
@@ -87,7 +89,10 @@ export class Calls {
     const ids = after.map((id) => checkName(id, 'an id', MAX_ID_BYTES));
     const timeoutUs = timeout === undefined ? undefined : microseconds(timeout, 'timeout');
     signal?.throwIfAborted();
-    if (this.open.size >= MAX_CALLS || this.bytes + bytes > MAX_CALL_BYTES) {
+    if (
+      this.open.length - this.freeSlots.length >= MAX_CALLS ||
+      this.bytes + bytes > MAX_CALL_BYTES
+    ) {
       const limit = `${MAX_CALLS} calls or ${MAX_CALL_BYTES >> 20} MiB`;
       throw new RtcastError('store_busy', `${limit} wait for the store already: await some first`);
     }
@@ -100,10 +105,12 @@ export class Calls {
       signal.addEventListener('abort', abort);
       call.cleanups.push(() => signal.removeEventListener('abort', abort));
     }
-    this.open.add(call);
+    const slot = this.freeSlots.pop() ?? this.open.length;
+    this.open[slot] = call;
     this.bytes += bytes;
     call.cleanups.push(() => {
-      this.open.delete(call);
+      this.open[slot] = undefined;
+      this.freeSlots.push(slot);
       this.bytes -= bytes;
     });
     return call;
@@ -132,7 +139,7 @@ export class Calls {
   }
 
   close(cause: RtcastError): void {
-    for (const call of this.open) call.giveUp(cause);
+    for (const call of this.open) call?.giveUp(cause);
   }
 }
 

@@ -2,6 +2,7 @@ import type { Marks } from '../agreement/messages.js';
 import type { Session } from '../agreement/session.js';
 import type { Outcome } from '../storage/ledger.js';
 import type { AnyCall } from './calls.js';
+import { Serials } from './serials.js';
 import type { Tail } from './tail.js';
 
 const BATCH_BYTES = 64 << 10;
@@ -32,9 +33,7 @@ interface Progress {
  * one batch is on its way goes into the next.
  */
 export class Submitter {
-  private readonly pending = new Map<number, Submission>();
-  private lastSerial = 0;
-  private firstSerial = 1;
+  private readonly pending = new Serials<Submission>();
   private progress: Progress | undefined;
 
   constructor(private readonly tail: Tail) {}
@@ -46,9 +45,9 @@ export class Submitter {
     id: string | undefined,
     onOutcome: Submission['onOutcome'],
   ): void {
-    const serial = ++this.lastSerial;
+    const serial = this.pending.next;
     const text = `[${serial},${operation}${id === undefined ? '' : `,${JSON.stringify(id)}`}]`;
-    this.pending.set(serial, { call, text, onOutcome });
+    this.pending.push({ call, text, onOutcome });
     call.cleanups.push(() => this.pending.delete(serial));
   }
 
@@ -93,13 +92,11 @@ export class Submitter {
   private sendBatch(progress: Progress): void {
     const { session } = progress;
     const { texts: carried, marks } = this.tail.unsent(progress.placed, BATCH_BYTES);
-    while (this.firstSerial <= this.lastSerial && !this.pending.has(this.firstSerial))
-      this.firstSerial++;
-    progress.nextSerial = Math.max(progress.nextSerial, this.firstSerial);
+    progress.nextSerial = Math.max(progress.nextSerial, this.pending.first);
     const own: string[] = [];
     // A call comes after the tentative ones before it, so those go first.
     let bytes = carried.reduce((sum, text) => sum + text.length, 0);
-    while (progress.nextSerial <= this.lastSerial && bytes < BATCH_BYTES) {
+    while (progress.nextSerial < this.pending.next && bytes < BATCH_BYTES) {
       const submission = this.pending.get(progress.nextSerial++);
       if (submission === undefined) continue;
       submission.call.isSent = true;
@@ -108,7 +105,7 @@ export class Submitter {
     }
     if (bytes === 0) return;
     const { node, storage } = session.host;
-    const batch = `[${node.id},"${storage.runs[0]}",${this.firstSerial - 1},[${carried.join()}],[${own.join()}]]`;
+    const batch = `[${node.id},"${storage.runs[0]}",${this.pending.first - 1},[${carried.join()}],[${own.join()}]]`;
     progress.isSending = true;
     session.send('entry', { marks }, batch, () => {
       progress.isSending = false;
