@@ -142,7 +142,9 @@ async function list(
 async function watch(link: Link, [prefix = '']: string[], { json }: Flags): Promise<void> {
   const { connection } = link;
   const ended = new Promise<RtcastError>((resolve) => {
-    connection.once('close', () => resolve(new RtcastError('no_socket', 'the node has stopped')));
+    connection.once('close', () =>
+      resolve(new RtcastError('connection_lost', 'the node has stopped')),
+    );
     connection.on('event', (line) => {
       if (line.event === 'error')
         resolve(new RtcastError(line.code as string, line.message as string));

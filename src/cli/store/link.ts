@@ -13,7 +13,8 @@ const DEFAULT_TIMEOUT = '10s';
 const GRACE_MS = 2000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 /** The command was right, and may work another time. */
-const FAILURES = /^(no_socket|no_primary|OUTCOME_UNKNOWN|NOT_SENT|store_(?!too_large))/;
+const FAILURES =
+  /^(connect_failed|connection_lost|left|no_primary|OUTCOME_UNKNOWN|NOT_SENT|store_(?!too_large))/;
 
 export interface LinkFlags {
   readonly socket?: string;

@@ -144,7 +144,7 @@ export class Calls {
 }
 
 function timedOut(timeout: Duration | undefined): RtcastError {
-  const span = typeof timeout === 'string' ? timeout : `${timeout}us`;
+  const span = typeof timeout === 'string' ? timeout : `${Number(timeout) / 1000}ms`;
   return new RtcastError('store_timeout', `the store did not answer within ${span}`);
 }
 
