@@ -10,7 +10,13 @@ const resolve = (options) => resolveOptions(programSource(options));
 test('by default nothing leaves the machine', () => {
   expect(resolve({ id: 1, cluster: undefined })).toEqual({
     ...{ id: 1, interface: ['lo'], transport: 'udp', cluster: 'rtcast', priority: 50 },
-    ...{ strict: false, waitForInterface: false, blockedLimit: 10e6, onExclusion: 'rejoin' },
+    ...{
+      strict: false,
+      waitForInterface: false,
+      blockedLimit: 10e6,
+      onRoleTimeout: 10e6,
+      onExclusion: 'rejoin',
+    },
     keepShare: 10e6,
     profile: expect.objectContaining({ name: 'generic' }),
   });
