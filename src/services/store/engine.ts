@@ -212,6 +212,8 @@ export class Engine implements Host {
         return round.report(from, header);
       case 'found':
         return round.found(from, header.roster);
+      case 'choose':
+        return round.choose();
       case 'promise':
         return round.promise(from);
       case 'ack':

@@ -36,30 +36,51 @@ export function remembers(roster: Roster, id: number, { runs }: Report): boolean
   return seat === undefined || runs.includes(seat);
 }
 
+type ReportOf = (id: number) => Report | undefined;
+
+function backs({ roster, base, term }: Choice, report: Report | undefined): report is Report {
+  if (report === undefined || isForeign(report, roster.store)) return false;
+  return report.promised < term && compareLogs(report, base) <= 0;
+}
+
+/** Whether a majority shows, by the seats that it remembers, that `choice` has all that was final. */
+export function isProven(choice: Choice, reportOf: ReportOf): boolean {
+  const { active, seats } = choice.roster;
+  return hasMajority(active, (id) => {
+    const [report, seat] = [reportOf(id), seats[id]];
+    return backs(choice, report) && seat !== undefined && report.runs.includes(seat);
+  });
+}
+
 /**
- * Whether these reports show that `choice` holds every entry that was ever final. A majority shows
- * it only by what it remembers. If every voter is here, there is nothing more to wait for.
+ * The same, but on trust where no proof can be had: a voter that the store has never met counts,
+ * and if every voter is here, there is nothing more to wait for.
  */
-export function isBacked(choice: Choice, reportOf: (id: number) => Report | undefined): boolean {
-  const { roster, base, term } = choice;
-  const backs = (id: number): boolean => {
-    const report = reportOf(id);
-    if (report === undefined || isForeign(report, roster.store)) return false;
-    return report.promised < term && compareLogs(report, base) <= 0;
-  };
+export function isBacked(choice: Choice, reportOf: ReportOf): boolean {
+  const { roster } = choice;
+  const isFor = (id: number): boolean => backs(choice, reportOf(id));
   return (
-    hasMajority(roster.active, (id) => backs(id) && remembers(roster, id, reportOf(id)!)) ||
-    roster.active.every(backs)
+    hasMajority(roster.active, (id) => isFor(id) && remembers(roster, id, reportOf(id)!)) ||
+    roster.active.every(isFor)
   );
 }
 
-/** The newest log that enough replicas back. */
+/** The newest log that enough replicas back. Of two stores, it is the one with more replicas. */
 export function choose(reports: ReadonlyMap<number, Report>, term: number): Choice | undefined {
-  for (const [source, report] of [...reports].sort(([, a], [, b]) => compareLogs(b, a))) {
+  const reportOf: ReportOf = (id) => reports.get(id);
+  const holders = new Map<string | undefined, number>();
+  for (const { final, roster } of reports.values())
+    if (final > 0) holders.set(roster?.store, (holders.get(roster?.store) ?? 0) + 1);
+  const weight = ({ roster }: Report): number => holders.get(roster?.store) ?? 0;
+  const ranked = [...reports].sort(([, a], [, b]) => weight(b) - weight(a) || compareLogs(b, a));
+  const passedOver = new Set<string>();
+  for (const [source, report] of ranked) {
     const { roster, index } = report;
     if (roster === null) continue;
     const choice = { term, source, roster, base: { index, term: report.term } };
-    if (isBacked(choice, (id) => reports.get(id))) return choice;
+    // Trust is no reason to drop a newer log that is here.
+    if ((passedOver.has(roster.store) ? isProven : isBacked)(choice, reportOf)) return choice;
+    passedOver.add(roster.store);
   }
   return undefined;
 }

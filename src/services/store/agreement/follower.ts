@@ -49,13 +49,16 @@ export class Follower {
 
   step(): void {
     const { choice, primary } = this.session.round;
+    const { backlogBytes } = this.storage.options.sizes;
+    // A disk that hangs before the report must not make this replica hoard the others' entries.
+    if (!this.voter.hasPromised) primary?.forget(0, backlogBytes);
     if (!this.voter.hasReported) return;
     if (choice === undefined) return this.fetchFinal();
     if (primary === undefined || !this.voter.hasPromised) return;
     if (!this.isFollowing) this.begin(choice);
     this.acks.step(primary);
     if (this.matched < this.acks.writeUpTo) this.takeRecent(primary);
-    primary.forget(this.matched, this.storage.options.sizes.backlogBytes);
+    primary.forget(this.matched, backlogBytes);
     const final = primary.finalAt(this.session.host.node.id, this.acks.synced);
     this.storage.finalize(Math.min(final, this.matched));
     if (this.matched < primary.end && primary.recentAt(this.matched + 1) === undefined)

@@ -32,6 +32,8 @@ export interface Headers {
   open: { readonly floor: number };
   report: Report;
   found: { readonly roster: Roster };
+  /** The reports so far decide which log goes on. */
+  choose: object;
   promise: object;
   /** The body is a batch. */
   entry: { readonly marks: Marks };
@@ -73,6 +75,7 @@ const SHAPES: { [K in Kind]: Record<keyof Headers[K], Check> } = {
     absent: (value) => isListOf(value, isCount),
   },
   found: { roster: isRoster },
+  choose: {},
   promise: {},
   entry: { marks: isMarks },
   ack: { index: isCount, probes: isCount },

@@ -18,6 +18,8 @@ import { type Roster, withSeat } from './roster.js';
  */
 export class Round {
   readonly reports = new Map<number, Report>();
+  /** What the reports so far would choose. */
+  candidate: Choice | undefined;
   choice: Choice | undefined;
   /** Once a quorum has promised. */
   primary: Primary | undefined;
@@ -55,7 +57,13 @@ export class Round {
     if (this.reports.has(from)) return;
     this.reports.set(from, report);
     this.floor = Math.max(this.floor, report.promised);
-    this.choice ??= choose(this.reports, termAbove(this.floor, this.id));
+    if (this.choice === undefined)
+      this.candidate = choose(this.reports, termAbove(this.floor, this.id));
+  }
+
+  /** A replica has heard enough. */
+  choose(): void {
+    this.choice ??= this.candidate;
   }
 
   /** The choice that would begin a new store, if nobody here has any part of one. */

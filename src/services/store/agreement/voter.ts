@@ -1,5 +1,5 @@
 import { RtcastError } from '../../../index.js';
-import { type Choice, isForeign } from './election.js';
+import { type Choice, isForeign, isProven } from './election.js';
 import type { Session } from './session.js';
 
 /** How long a round waits for members that neither report nor call themselves absent. */
@@ -12,7 +12,8 @@ export class Voter {
   /** It has promised this round's term, and so may take its entries. */
   hasPromised = false;
   private hasReopened = false;
-  private hasConcluded = false;
+  private hasProposed = false;
+  private hasWarned = false;
   private isPatient = true;
 
   constructor(
@@ -26,7 +27,8 @@ export class Voter {
 
   /** All who will report have done so, and they are no quorum. */
   get isHopeless(): boolean {
-    return this.session.round.choice === undefined && this.hasHeardAll && !this.founding;
+    const { choice, candidate } = this.session.round;
+    return (choice ?? candidate) === undefined && this.hasHeardAll && !this.founding;
   }
 
   step(): void {
@@ -49,11 +51,16 @@ export class Voter {
   }
 
   get hasHeardAll(): boolean {
+    return !this.isPatient || this.silent === 0;
+  }
+
+  /** How many members have neither reported nor called themselves absent. */
+  private get silent(): number {
     const { reports } = this.session.round;
     const isAbsent = (id: number): boolean =>
       this.absent.has(id) || [...reports.values()].some(({ absent }) => absent.includes(id));
     const { members } = this.session.host.node.view;
-    return !this.isPatient || members.every((id) => reports.has(id) || isAbsent(id));
+    return members.filter((id) => !reports.has(id) && !isAbsent(id)).length;
   }
 
   private report(): void {
@@ -77,14 +84,27 @@ export class Voter {
     return round.founding(id, { store, voters, active: voters, minimum: this.minimum, seats: {} });
   }
 
-  /** Not before all have spoken: a slow member may be the one that holds the data. */
+  /** No report that is still to come could show it wrong, or bring a store with more replicas. */
+  private isBeyondDoubt(choice: Choice): boolean {
+    const { reports } = this.session.round;
+    const holders = [...reports.values()].filter(({ final }) => final > 0);
+    const ours = holders.filter(({ roster }) => roster?.store === choice.roster.store).length;
+    return ours > holders.length - ours + this.silent && isProven(choice, (id) => reports.get(id));
+  }
+
+  /** In doubt, not before all have spoken: a slow member may be the one that holds the data. */
   private conclude(): void {
-    if (this.hasConcluded || !this.hasHeardAll) return;
-    const { founding, session } = this;
-    const [forgetful] = session.round.recovering();
-    this.hasConcluded = founding !== undefined || forgetful !== undefined;
+    const { session } = this;
+    const { candidate } = session.round;
+    if (this.hasProposed) return;
+    if (!this.hasHeardAll && (candidate === undefined || !this.isBeyondDoubt(candidate))) return;
+    const { founding } = this;
+    this.hasProposed = (candidate ?? founding) !== undefined;
+    if (candidate !== undefined) return session.send('choose', {});
     if (founding !== undefined) return session.send('found', { roster: founding.roster });
-    if (forgetful === undefined) return;
+    const [forgetful] = session.round.recovering();
+    if (forgetful === undefined || this.hasWarned) return;
+    this.hasWarned = true;
     const why = `node ${forgetful} has an empty or copied directory, and no vote until it has caught up`;
     const message = `the store has no primary, and ${why}: start the other voters`;
     queueMicrotask(() => session.host.node.warn('store_recovering', message));
