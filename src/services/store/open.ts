@@ -77,7 +77,7 @@ export async function loadDirectory<O, R, Q, A>(
   try {
     const loaded = load<O, R, Q, A>(
       disk,
-      { cluster, node: id, machine, sizes: SIZES, newToken },
+      { cluster, node: id, voters, machine, sizes: SIZES, newToken },
       minimum,
     );
     await loaded.written;

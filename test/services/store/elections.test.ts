@@ -1,6 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
 import { Primary } from '../../../src/services/store/agreement/primary.js';
+import { load } from '../../../src/services/store/open.js';
 import { Cell, df, SECOND, TINY, track } from './support/cell.js';
+import { ModelDisk } from './support/model-disk.js';
 
 const valueAt = async (cell, id) => (await cell.done(cell.store(id).get('k'))).value;
 const faults = (cell) =>
@@ -86,4 +88,15 @@ test('a replica whose disk hangs before its report keeps no more than its backlo
   append.mockRestore();
   expect(Math.max(...held)).toBeLessThan(3 * TINY.backlogBytes);
   expect(cell.world.nowUs).toBeLessThan(SECOND);
+});
+
+test('a raised option `voters` is refused until the log has as many', async () => {
+  const cell = await Cell.formed({ voters: [1] }, [1, 2]);
+  const open = (voters) => () =>
+    load(new ModelDisk(cell.drives.get(1)!, cell.world), { ...cell.storageOptions(1), voters }, 0);
+  cell.kill(1);
+  expect(open([1, 2, 3])).toThrow(/are 1, not 1,2,3: .*voters --add/);
+  await cell.done(cell.start(1).store.addVoter(2));
+  cell.kill(1);
+  expect(open([1, 2])).not.toThrow();
 });

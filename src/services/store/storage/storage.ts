@@ -1,5 +1,5 @@
 import { RtcastError } from '../../../index.js';
-import type { Roster } from '../agreement/roster.js';
+import { majorityOf, type Roster } from '../agreement/roster.js';
 import type { Disk } from '../disk/disk.js';
 import { damaged } from '../disk/faults.js';
 import type { Sizes } from '../limits.js';
@@ -21,6 +21,8 @@ export interface Owner {
 }
 
 export interface StorageOptions extends Owner {
+  /** The node's option, which the voters in the log outrank. */
+  readonly voters: readonly number[];
   readonly machine: Machine;
   readonly sizes: Sizes;
   /** Makes 16 random hexadecimal digits. */
@@ -57,6 +59,7 @@ export class Storage {
     this.final = Math.max(this.saved, Number(disk.get('meta', 'final') ?? 0));
     if (this.saved < this.log.base.index || this.final > this.log.end)
       throw damaged(disk.name, 'its log does not fit its state');
+    this.checkVoters();
 
     this.runs = [options.newToken(), ...this.earlierRuns()];
   }
@@ -65,6 +68,7 @@ export class Storage {
   claim(): Promise<void> {
     const { journal, disk } = this;
     journal.add(['meta', 'owner', JSON.stringify(this.owner)]);
+    journal.add(['meta', 'voters', this.options.voters.join()]);
     journal.add(['meta', 'runs', JSON.stringify([disk.fingerprint, this.runs])]);
     this.table.clearSpare();
     return new Promise((resolve, reject) => {
@@ -126,6 +130,18 @@ export class Storage {
   private get owner(): Record<string, unknown> {
     const { cluster, node, machine } = this.options;
     return { cluster, node, store: machine.name };
+  }
+
+  /** Whoever raises the option expects a larger quorum, and must not silently keep the old one. */
+  private checkVoters(): void {
+    const { disk, roster, options } = this;
+    const given = options.voters.join();
+    if (roster === null || (disk.get('meta', 'voters') ?? given) === given) return;
+    if (majorityOf(options.voters) <= majorityOf(roster.voters)) return;
+    const whose = `the voters of the store in ${disk.name} are ${roster.voters.join()}, not ${given}`;
+    const remedy =
+      'start it as before and use "rtcast store voters --add", or use an empty directory';
+    throw new RtcastError('bad_option', `${whose}: ${remedy}`);
   }
 
   private isCheckpointDue(): boolean {

@@ -31,7 +31,7 @@ export class Cell {
 
   constructor({ seed = 1, voters = [1, 2, 3], minimum = 0, sizes = {}, machine = KEY_VALUE } = {}) {
     this.world = new World(seed, timing, { voters, queueSizes: QUEUE_SIZES });
-    this.options = { minimum, machine, sizes: { ...SIZES, ...sizes } };
+    this.options = { voters, minimum, machine, sizes: { ...SIZES, ...sizes } };
   }
 
   /** Starts the nodes, and waits until all have the primary. */
@@ -72,13 +72,13 @@ export class Cell {
   }
 
   storageOptions(id) {
-    const { machine, sizes } = this.options;
+    const { voters, machine, sizes } = this.options;
     const half = () =>
       this.world.random
         .integer(0, 2 ** 32 - 1)
         .toString(16)
         .padStart(8, '0');
-    return { cluster: 'rtcast', node: id, machine, sizes, newToken: () => half() + half() };
+    return { cluster: 'rtcast', node: id, voters, machine, sizes, newToken: () => half() + half() };
   }
 
   /** As SIGKILL: the cache of the drive lives on. */
