@@ -284,3 +284,9 @@ test('the mail example works in any partition, and converges', async () => {
     { id: kept, from: 'ann', text: 'hello', read: true },
   ]);
 });
+
+test('a put can be repeated as a write, which is how a JSON line makes it', async () => {
+  const cell = await Cell.formed({ voters: [1] });
+  const first = await cell.done(cell.store(1).put('k', 'v', { id: 'once' }));
+  expect(await cell.done(cell.store(1).write({ set: { k: 'v' } }, { id: 'once' }))).toEqual(first);
+});

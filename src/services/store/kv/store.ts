@@ -230,9 +230,11 @@ function toOperation(transaction: Transaction): Operation {
     );
   const { set, if: conditions = [] } = transaction;
   const pairs: [string, unknown][] = set instanceof Map ? [...set] : Object.entries(set);
+  const checked = Array.from(checkList(conditions, 'the conditions'), toCondition);
   return {
     set: checkList(pairs, 'the keys').map(([key, value]) => [checkKey(key), toStoredOrNull(value)]),
-    if: Array.from(checkList(conditions, 'the conditions'), toCondition),
+    // Without conditions it is the operation of `put`, so that either can repeat the other.
+    ...(checked.length > 0 && { if: checked }),
   };
 }
 
