@@ -6,7 +6,7 @@ local rtcast = Proto("rtcast", "rtcast membership and multicast")
 
 local UDP_PORT, ETHER_TYPE, VERSION = 21059, 0x88B5, 1
 local HEADER_BYTES, TAG_BYTES, KEYED = 24, 16, 0x80
-local SIZES = { u8 = 1, u16 = 2, u32 = 4, u48 = 6, u53 = 8, time = 8, hash = 4 }
+local SIZES = { u8 = 1, u16 = 2, u32 = 4, u48 = 6, incarnation = 6, u53 = 8, time = 8, hash = 4 }
 
 local TYPES = { "status", "data", "report", "time question", "time answer", "notice", "refusal",
   "grant" }
@@ -28,7 +28,7 @@ local fields, registered = {}, {}
 -- `parts` name the bits of a number: each is a name, a mask, and perhaps names for its values.
 local function declare(name, kind, values, parts)
   local filter, label = "rtcast." .. name, name:match("[^.]+$"):gsub("_", " ")
-  local width = kind == "u48" and 64 or 8 * (SIZES[kind] or 0)
+  local width = SIZES[kind] == 6 and 64 or 8 * (SIZES[kind] or 0)
   local function register(field)
     registered[#registered + 1] = field
     return field
@@ -41,7 +41,7 @@ local function declare(name, kind, values, parts)
   elseif kind == "bytes" then
     field = ProtoField.bytes(filter, label)
   else
-    local is_code = kind == "hash" or kind == "u48" or parts
+    local is_code = kind == "hash" or kind == "incarnation" or parts
     field = ProtoField["uint" .. width](filter, label, is_code and base.HEX or base.DEC, values)
   end
   fields[name] = { field = register(field), size = SIZES[kind], kind = kind, parts = {} }
@@ -59,7 +59,8 @@ for kind, names in pairs({
     .. "status.peer_count status.echo_count peer.id echo.id marks.asked data.origin data.next "
     .. "entry.length entry.to to.id",
   u32 = "status.next_in entry.deadline entry.total_length grant.duration",
-  u48 = "incarnation echo.incarnation to.incarnation status.fence grant.fence",
+  u48 = "status.fence grant.fence",
+  incarnation = "incarnation echo.incarnation to.incarnation",
   u53 = "counter status.attempt status.pinned_stable status.digest marks.held marks.promised "
     .. "marks.limit data.sequence data.stable",
   hash = "cluster checksum status.settings status.set_hash",
