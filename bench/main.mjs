@@ -1,14 +1,19 @@
-// npm run bench [-- PART...] [--quick] [--json FILE]
+// npm run bench [-- PART...] [--quick] [--awake] [--json FILE]
 import { writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { whyNoNamespaces } from '../test/real/support/network.mjs';
 import { PARTS } from './parts/index.mjs';
 import { readArguments } from './support/arguments.mjs';
 import { Bench } from './support/bench.mjs';
-import { describeMachine, hasRealtime, rerunInUserNamespace } from './support/machine.mjs';
+import {
+  describeMachine,
+  hasRealtime,
+  keepCoresAwake,
+  rerunInUserNamespace,
+} from './support/machine.mjs';
 import { formatMachine, formatPart } from './support/table.mjs';
 
-const { parts, json, ...settings } = readArguments(PARTS);
+const { parts, json, awake, ...settings } = readArguments(PARTS);
 if (process.getuid() !== 0) process.exit(await rerunInUserNamespace());
 
 const obstacle = whyNoNamespaces();
@@ -26,6 +31,10 @@ const bench = new Bench(settings);
 const caveats = [...bench.programs.missing];
 if (!hasRealtime()) caveats.push('No contender has real-time priority: run as root to get it.');
 if (settings.quick) caveats.push('A quick run shows that the parts work. Its figures are rough.');
+if (awake) {
+  keepCoresAwake();
+  caveats.push('Loops of idle priority keep the cores awake, for every contender.');
+}
 const results = { version: 1, machine: describeMachine(bench.programs), caveats, parts: [] };
 console.log(formatMachine(results));
 

@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 
 const OPTIONS = {
   quick: { type: 'boolean', default: false },
+  awake: { type: 'boolean', default: false },
   json: { type: 'string' },
   minutes: { type: 'string' },
   nodes: { type: 'string' },
@@ -24,6 +25,7 @@ export function readArguments(known) {
     return {
       parts: positionals.length > 0 ? [...new Set(positionals)] : usual,
       quick: values.quick,
+      awake: values.awake,
       json: ifGiven(values.json, readOutputPath),
       minutes: ifGiven(values.minutes, readMinutes),
       nodes: ifGiven(values.nodes, readSizes),
@@ -65,6 +67,7 @@ function usage(known) {
     ...parts,
     '',
     '  --quick       Short measurements, to see that everything runs',
+    '  --awake       Keep the cores from sleeping, for a virtual machine on a busy host',
     '  --json FILE   Also write the results here, for bench/plot.mjs',
     '  --minutes N   How long gc runs (10)',
     '  --nodes LIST  The cluster sizes of growth, such as 3,8',

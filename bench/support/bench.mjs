@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Cluster } from './cluster.mjs';
 import { FULL, QUICK } from './durations.mjs';
+import { watchSteal } from './procfs.mjs';
 import { buildPrograms } from './programs.mjs';
 
 /** What the parts of one run share. */
@@ -22,9 +23,11 @@ export class Bench {
 
   async run(name, { title, measure }) {
     const startMs = performance.now();
+    const stolenShare = watchSteal();
     const part = (this.#part = { name, title, rows: [], notes: [], failures: [] });
     part.rows = await measure(this);
-    return { ...part, seconds: Math.round((performance.now() - startMs) / 1000) };
+    const seconds = Math.round((performance.now() - startMs) / 1000);
+    return { ...part, seconds, stolen: stolenShare() };
   }
 
   /** Printed under the present part's table. */

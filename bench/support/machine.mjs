@@ -19,6 +19,18 @@ export function hasRealtime() {
   return spawnSync('chrt', ['--fifo', '50', 'true']).status === 0;
 }
 
+/**
+ * A busy host may take milliseconds to wake a virtual core that has gone to sleep, which drowns what
+ * is measured. These loops keep each core awake, and yield to anything else. They end with this process.
+ */
+export function keepCoresAwake() {
+  const spin = ['chrt', '--idle', '0', 'sh', '-c', 'while :; do :; done'];
+  for (let core = 0; core < availableParallelism(); core++) {
+    const command = ['--pdeathsig=KILL', 'taskset', '--cpu-list', `${core}`, ...spin];
+    spawn('setpriv', command, { stdio: 'ignore' }).unref();
+  }
+}
+
 /** Root of a user namespace may make networks and raw sockets. Resolves with the exit status. */
 export async function rerunInUserNamespace() {
   const asRoot = ['--user', '--map-root-user'];

@@ -9,6 +9,21 @@ export function cpuTimeUs(pid) {
   return sum(threads.map((thread) => parseInt(read(`${pid}/task/${thread}/schedstat`)))) / 1000;
 }
 
+/** The function that it returns gives the share of the cores' time that a hypervisor has withheld since. */
+export function watchSteal() {
+  const STEAL = 7;
+  const ticks = () =>
+    read('stat')
+      .split(/\s+/, STEAL + 2)
+      .slice(1)
+      .map(Number);
+  const before = ticks();
+  return () => {
+    const passed = ticks().map((count, kind) => count - before[kind]);
+    return passed[STEAL] / Math.max(1, sum(passed));
+  };
+}
+
 export function residentMegabytes(pid) {
   return Number(/^VmRSS:\s*(\d+)/m.exec(read(`${pid}/status`))[1]) / 1024;
 }

@@ -23,7 +23,7 @@ export function formatMachine({ machine, caveats }) {
   return [`${describeSetup(machine)}; ${load}`, network, ...caveats].join('\n');
 }
 
-export function formatPart({ name, title, seconds, rows, notes, failures }) {
+export function formatPart({ name, title, seconds, stolen, rows, notes, failures }) {
   const contenders = Object.keys(NAMES).filter((key) => rows.some((row) => row[key] !== undefined));
   const lines = [['', '', ...contenders.map((key) => NAMES[key]), 'ratio', 'target', '']];
   for (const row of rows) {
@@ -34,7 +34,7 @@ export function formatPart({ name, title, seconds, rows, notes, failures }) {
   }
   const isFigure = (column) => column >= 2 && column < 2 + contenders.length;
   return [
-    `\n${name}: ${title} (${seconds} s)`,
+    `\n${name}: ${title} (${seconds} s, ${(100 * stolen).toFixed(1)}% stolen by the host)`,
     ...align(lines, isFigure),
     ...notes,
     ...failures.map((failure) => `FAILED: ${failure}`),
