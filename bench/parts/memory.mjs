@@ -11,7 +11,7 @@ const CASES = [
     variant: { transport: 'knet', blackbox: true },
     target: ratioTo('corosync', '<', 1),
   },
-  { name: 'its smallest', variant: {}, target: ratioTo('corosync') },
+  { name: 'its smallest', variant: { totem }, target: ratioTo('corosync') },
 ];
 
 export const title = 'Resident memory of a node';
@@ -21,7 +21,7 @@ export async function measure(bench) {
   for (const { name, variant, target } of CASES) {
     const contenders = {
       rtcast: rtcast(bench, { timing }),
-      corosync: corosync(bench, { ...variant, totem }),
+      corosync: corosync(bench, variant),
     };
     const results = await bench.compare(contenders, 3, idleUsage);
     rows.push(row(`Corosync at ${name}`, 'MiB', pick(results, 'megabytes'), target));
