@@ -16,7 +16,7 @@ const SIMULATED = [
     'test/{admission,check,clocksync,control,exhaustive,fuzz,lease,scenarios,scheduler,streams,wire}',
   ),
   testsIn('test/services/mergeable'),
-  'test/sim/{expectations,false-exclusions,habit,repair,retune,seeds,streams,testing}.test.ts',
+  'test/sim/{crowds,expectations,false-exclusions,habit,repair,retune,seeds,streams,testing}.test.ts',
 ];
 /** They keep off this machine's loopback, so they may run beside the other real files. */
 const IN_NAMESPACES = [

@@ -7,6 +7,9 @@ import type { Context } from '../context.js';
 import type { Peer } from './peer.js';
 import type { Peers } from './peers.js';
 
+/** Enough for a view change: a probe, an answer, a proposal, a vote, the view, a claim of the lead. */
+const BURST = 6;
+
 export interface AnnouncerPorts {
   readonly own: Status;
   /** Brings `own` up to date. Returns how soon it must be said again, besides the heartbeat. */
@@ -22,6 +25,11 @@ export class Announcer {
   private readonly repeat: Task;
   private readonly greeting: Task;
   private mayPadAtUs = -Infinity;
+  /** The others were told that a status comes now, so it must not wait. */
+  private isPromised = false;
+  /** How many further statuses might go at once, as of `countedUs`. */
+  private allowance = BURST;
+  private countedUs = -Infinity;
 
   constructor(
     private readonly context: Context,
@@ -29,7 +37,7 @@ export class Announcer {
     private readonly ports: AnnouncerPorts,
   ) {
     this.heartbeat = context.scheduler.add('heartbeat', () => this.beat());
-    this.repeat = context.scheduler.add('repeated status', () => (peers.owesStatus = true));
+    this.repeat = context.scheduler.add('repeated status', () => this.keepPromise());
     this.greeting = context.scheduler.add('greeting', () => (peers.owesGreeting = true));
     this.beat();
   }
@@ -38,6 +46,7 @@ export class Announcer {
   flush(): void {
     const { peers } = this;
     if (!peers.owesStatus && !peers.owesGreeting) return;
+    if (this.postpone()) return;
     const { own } = this.ports;
     const { wire, copies } = this.context;
     this.compose();
@@ -67,7 +76,37 @@ export class Announcer {
     // The margin keeps a small correction of the clock from giving one deadline two heartbeats.
     const deadlineUs = (Math.floor((clock.estimate(nowUs) + du + dh / 64) / dh) + 1) * dh;
     this.heartbeat.releaseAt(Math.min(clock.monotonicAt(deadlineUs - du), nowUs + dh));
-    this.peers.owesStatus = true;
+    this.keepPromise();
+  }
+
+  private keepPromise(): void {
+    this.peers.owesStatus = this.isPromised = true;
+  }
+
+  /**
+   * When many nodes start, fail or meet at once, each would answer each, and bury the heartbeats.
+   * So beyond a burst, news waits and is told together. Returns whether it has to.
+   */
+  private postpone(): boolean {
+    const { peers } = this;
+    const { nowUs } = this.context;
+    const gapUs = this.gapUs();
+    this.allowance = Math.min(BURST, this.allowance + (nowUs - this.countedUs) / gapUs);
+    this.countedUs = nowUs;
+    if (this.allowance >= 1) {
+      this.allowance--;
+    } else if (!this.isPromised) {
+      peers.owesStatus = peers.owesGreeting = false;
+      this.greeting.releaseAt(Math.ceil(nowUs + (1 - this.allowance) * gapUs));
+      return true;
+    }
+    this.isPromised = false;
+    return false;
+  }
+
+  /** If every node leaves this much between its statuses, half of the link stays free. */
+  private gapUs(): number {
+    return 2 * statusRoundUs(this.context.timing, this.peers.list.length + 1);
   }
 
   private compose(): void {
@@ -77,10 +116,7 @@ export class Announcer {
     own.peerCount = 0;
     for (const peer of this.peers.list) own.addPeer(peer.id, this.ports.flagsOf(peer));
     const nowUs = host.now();
-    // Even if every node repeats itself, half of the link stays free.
-    this.repeat.releaseAt(
-      nowUs + Math.max(againInUs, 2 * statusRoundUs(timing, own.peerCount + 1)),
-    );
+    this.repeat.releaseAt(nowUs + Math.max(againInUs, this.gapUs()));
     const promised = own.phase === Phase.closing ? this.repeat : this.heartbeat;
     own.nextInUs = Math.max(0, Math.ceil(promised.releaseUs + timing.du - nowUs));
     own.timeUs = clock.estimate(nowUs);
