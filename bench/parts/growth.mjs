@@ -1,7 +1,7 @@
 // One cluster of each size, with the settings of idle.mjs, is watched idle, then carries 64 bytes
 // from one sender, then loses nodes, by the methods of idle.mjs, latency.mjs and detection.mjs.
 // The rate is 100 Hz: all nodes share this machine's cores, and 1 kHz would measure only that.
-// The simulator then shows what the protocol alone does at sizes that no one machine can run.
+// The simulator shows what the protocol alone does at sizes that no one machine can run.
 import { corosync, UNDER_300_MS as totem } from '../contenders/corosync.mjs';
 import { rtcast, UNDER_300_MS as timing } from '../contenders/rtcast.mjs';
 import { timeDetection } from '../methods/detection.mjs';
@@ -25,26 +25,35 @@ const FIGURES = [
   ['cpuPercent', `CPU of a node at ${HERTZ} Hz`, '% of a core'],
 ];
 
-export const title = 'Larger clusters';
-export const onRequest = true;
+const sizesFor = (bench, usual) =>
+  (bench.nodes ?? (bench.quick ? QUICK_SIZES : usual)).filter((size) => size <= usual.at(-1));
 
-export async function measure(bench) {
-  const chosen = bench.nodes ?? (bench.quick ? QUICK_SIZES : undefined);
-  const contenders = { rtcast: rtcast(bench, { timing }), corosync: corosync(bench, { totem }) };
-  bench.noteSettings(contenders);
-  bench.note(`Simulated: the same timing; ${SIMULATED_NETWORK}.`);
+export const growth = {
+  title: 'Larger clusters',
+  onRequest: true,
+  async measure(bench) {
+    const contenders = { rtcast: rtcast(bench, { timing }), corosync: corosync(bench, { totem }) };
+    bench.noteSettings(contenders);
+    const results = new Map();
+    for (const nodes of sizesFor(bench, REAL_SIZES))
+      results.set(nodes, await bench.compare(contenders, nodes, measureSize));
+    return rowsOf(results, ratioTo('corosync'));
+  },
+};
 
-  const real = new Map();
-  for (const nodes of (chosen ?? REAL_SIZES).filter((size) => size <= REAL_SIZES.at(-1))) {
-    real.set(nodes, await bench.compare(contenders, nodes, measureSize));
-  }
-  const simulated = new Map();
-  for (const nodes of chosen ?? SIMULATED_SIZES) {
-    const task = () => simulate(nodes, timing, HERTZ, bench.durations.simulation);
-    simulated.set(nodes, { rtcast: await bench.attempt(`${nodes} simulated nodes`, task) });
-  }
-  return [...rowsOf(real, '', ratioTo('corosync')), ...rowsOf(simulated, 'simulated ')];
-}
+export const simulated = {
+  title: 'Larger clusters in the simulator',
+  onRequest: true,
+  async measure(bench) {
+    bench.note(`The timing of the part growth; ${SIMULATED_NETWORK}.`);
+    const results = new Map();
+    for (const nodes of sizesFor(bench, SIMULATED_SIZES)) {
+      const task = () => simulate(nodes, timing, HERTZ, bench.durations.simulation);
+      results.set(nodes, { rtcast: await bench.attempt(`${nodes} simulated nodes`, task) });
+    }
+    return rowsOf(results);
+  },
+};
 
 async function measureSize(cluster, durations) {
   await cluster.form();
@@ -55,9 +64,8 @@ async function measureSize(cluster, durations) {
 }
 
 /** `series` and `nodes` let the plot draw the rows of one figure as a line. */
-function rowsOf(resultsBySize, prefix, ...targets) {
-  return FIGURES.flatMap(([figure, name, unit]) => {
-    const series = prefix + name;
+function rowsOf(resultsBySize, ...targets) {
+  return FIGURES.flatMap(([figure, series, unit]) => {
     const rows = [...resultsBySize].map(([nodes, results]) => ({
       ...row(`${series}, ${nodes} nodes`, unit, pick(results, figure), ...targets),
       series,

@@ -23,9 +23,9 @@ const PANELS = [
   { part: 'memory', title: 'Resident memory' },
   { part: 'growth', title: 'Detection by number of nodes', takes: ofSeries('detection') },
   {
-    part: 'growth',
+    part: 'simulated',
     title: 'Simulated detection by number of nodes',
-    takes: ofSeries('simulated detection'),
+    takes: ofSeries('detection'),
   },
 ];
 

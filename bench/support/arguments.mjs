@@ -70,6 +70,6 @@ function usage(known) {
     '  --awake       Keep the cores from sleeping, for a virtual machine on a busy host',
     '  --json FILE   Also write the results here, for bench/plot.mjs',
     '  --minutes N   How long gc runs (10)',
-    '  --nodes LIST  The cluster sizes of growth, such as 3,8',
+    '  --nodes LIST  The cluster sizes of growth and simulated, such as 3,8',
   ].join('\n');
 }

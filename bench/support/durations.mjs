@@ -6,7 +6,7 @@ export const FULL = {
   detection: { settleMs: 1000, quietMs: 20_000, trials: 9 },
   startup: { trials: 3 },
   growth: { warmUpMs: 10_000, measureMs: 10_000 },
-  simulation: { trials: 3, limitMs: 600_000 },
+  simulation: { trials: 3, limitMs: 3_600_000 },
   skew: { warmUpMs: 5000, measureMs: 20_000 },
   gc: { minutes: 10, roundMs: 10_000 },
 };
