@@ -22,6 +22,16 @@ async function read(content) {
   return entries;
 }
 
+test('a backup of version 1 reads whole', async () => {
+  const stored = [
+    '{"format":"rtcast-store-backup","version":1,"position":7}',
+    '{"key":"a","value":"two\\nlines\u2028"}',
+    '{"key":"b","base64":"AP8="}',
+    '{"end":true,"keys":2,"sha256":"428e48555d4d5305e5e434702ee44efa2b0d1f9c9de7cf601289ebdc646000c1"}',
+  ];
+  expect(await read(`${stored.join('\n')}\n`)).toEqual(ENTRIES);
+});
+
 test.each([
   ['as it was written', BACKUP],
   ['with a mark and CRLF', `\ufeff${BACKUP.replaceAll('\n', '\r\n')}\r\n`],
