@@ -45,6 +45,7 @@ export class RequestReader {
   private last: Pending | undefined;
   private pendingRequests = 0;
   private pendingBytes = 0;
+  private spareBytes = 0;
   private onAnswered: (() => void) | undefined;
 
   constructor(
@@ -81,6 +82,7 @@ export class RequestReader {
   }
 
   push(chunk: Buffer): void {
+    this.spareBytes = Math.max(0, this.spareBytes - chunk.length);
     this.lines.push(chunk);
     this.target.party?.uncork();
     this.target.party?.alive();
@@ -102,6 +104,12 @@ export class RequestReader {
 
   hold(held: boolean): void {
     this.held = held;
+    this.regulate();
+  }
+
+  /** Reads this much more whatever waits, to reach the end of a source that may be gone. */
+  readOn(bytes: number): void {
+    this.spareBytes = bytes;
     this.regulate();
   }
 
@@ -187,7 +195,7 @@ export class RequestReader {
       held || pendingRequests >= MAX_PENDING_REQUESTS || pendingBytes >= this.maxPendingBytes;
     this.target.party?.excuse(full && !held);
     // Once closed it discards, so that a writer can get as far as reading why.
-    const pause = full && !this.gone.signal.aborted;
+    const pause = full && this.spareBytes === 0 && !this.gone.signal.aborted;
     if (!input || pause === input.isPaused()) return;
     if (pause) input.pause();
     else input.resume();

@@ -24,6 +24,7 @@ export class Session implements Output {
   private readonly outlet: Outlet;
   private readonly reader: RequestReader;
   private stall: NodeJS.Timeout | undefined;
+  private probing: NodeJS.Timeout | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -34,7 +35,8 @@ export class Session implements Output {
   ) {
     this.outlet = new Outlet(socket, {
       changed: (change) => this.backlogChanged(change),
-      broken: () => void (socket.readableEnded && socket.destroy()),
+      broken: () =>
+        socket.readableEnded ? this.destroy() : this.reader.readOn(limits.LAST_INPUT_BYTES),
     });
     const party = (this.party = new Party(groups, this, {
       isBehind: () => this.backlog >= limits.LOSSY_BYTES,
@@ -54,6 +56,7 @@ export class Session implements Output {
   /** Starts to carry out its commands. */
   read(): void {
     this.reader.read(this.socket);
+    this.socket.on('pause', () => this.probeWhileUnread());
     this.socket.on('end', () => this.inputEnded()).resume();
   }
 
@@ -88,7 +91,6 @@ export class Session implements Output {
     this.reader.close();
     this.outlet.end();
     this.socket.resume();
-    clearTimeout(this.timer);
     this.timer = setTimeout(() => this.destroy(), limits.LINGER_MS).unref();
   }
 
@@ -104,9 +106,19 @@ export class Session implements Output {
   private inputEnded(): void {
     if (this.outlet.isBroken) return this.destroy();
     if (this.isEnding) return;
-    this.timer = setInterval(() => this.outlet.probe(), PROBE_MS).unref();
+    this.probeWhileUnread();
     this.outlet.probe();
     this.reader.whenAnswered(() => this.end());
+  }
+
+  /** While nothing is read from a client, only a write shows that it has died. */
+  private probeWhileUnread(): void {
+    this.probing ??= setTimeout(() => {
+      this.probing = undefined;
+      if (this.isEnding || !(this.socket.isPaused() || this.socket.readableEnded)) return;
+      this.outlet.probe();
+      this.probeWhileUnread();
+    }, PROBE_MS).unref();
   }
 
   private closed(): void {

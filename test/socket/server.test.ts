@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { existsSync, linkSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_LINE_BYTES } from '../../src/lines/line-splitter.js';
+import { MAX_PENDING_REQUESTS } from '../../src/lines/request-reader.js';
 import * as limits from '../../src/socket/limits.js';
 import { SocketServer } from '../../src/socket/server.js';
 import { codesOf } from '../streams/bench.js';
@@ -126,6 +127,20 @@ test('a client that dies leaves at once, though a request of its own still waits
   expect(source.signal.aborted).toBe(true);
   watcher.say(open);
   await watcher.sees('admitted');
+});
+
+test('a client that dies leaves, though so many of its requests wait that it is not read', async () => {
+  const perform = vi.fn(() => new Promise(() => {}));
+  const [, node] = await stage(1, { services: [{ lines: { commands: ['wait'], perform } }] });
+  const [watcher, doomed] = [await member(node, 'g'), await member(node, 'g')];
+  const waits = Array(MAX_PENDING_REQUESTS).fill({ wait: true });
+  doomed.say(...waits);
+  await until(() => perform.mock.calls.length === waits.length);
+  doomed.say(...waits, ...waits, { send: 'last', group: 'g' });
+  await until(() => doomed.socket.writableLength === 0);
+  doomed.socket.destroy();
+  await watcher.sees('group', ({ reason }) => reason === 'disconnect');
+  expect(dataOf(watcher)).toEqual(['last']);
 });
 
 test.each([
