@@ -4,11 +4,12 @@ import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { loadProfile } from '../../dist/src/config/profile.js';
 import { World } from '../../dist/src/sim/world.js';
 import { FrameType } from '../../dist/src/wire/header.js';
+import { LINK_RATE } from '../contenders/rtcast.mjs';
 import { median, percentile } from '../support/statistics.mjs';
 
 const TRANSIT_US = 30;
 const WAKE_UP_US = 20;
-const LINK_RATE = '1Gbit/s';
+
 export const SIMULATED_NETWORK = `${LINK_RATE}, ${TRANSIT_US} µs in transit, ${WAKE_UP_US} µs to wake`;
 
 const SEED = 1;
