@@ -8,6 +8,7 @@ import { timeDetection } from '../methods/detection.mjs';
 import { timeMessages } from '../methods/latency.mjs';
 import { simulate, SIMULATED_NETWORK } from '../methods/simulation.mjs';
 import { watchIdle } from '../methods/usage.mjs';
+import { Cluster, Unsteady } from '../support/cluster.mjs';
 import { pick, ratioTo, row } from '../support/rows.mjs';
 
 const REAL_SIZES = [3, 8, 16, 32];
@@ -35,8 +36,14 @@ export const growth = {
     const contenders = { rtcast: rtcast(bench, { timing }), corosync: corosync(bench, { totem }) };
     bench.noteSettings(contenders);
     const results = new Map();
-    for (const nodes of sizesFor(bench, REAL_SIZES))
-      results.set(nodes, await bench.compare(contenders, nodes, measureSize));
+    for (const nodes of sizesFor(bench, REAL_SIZES)) {
+      results.set(nodes, {
+        rtcast: await bench.attempt(`rtcast, ${nodes} nodes`, () =>
+          measureOrRelax(bench, contenders.rtcast, nodes),
+        ),
+        corosync: await bench.measure(contenders.corosync, nodes, measureSize),
+      });
+    }
     return rowsOf(results, ratioTo('corosync'));
   },
 };
@@ -54,6 +61,19 @@ export const simulated = {
     return rowsOf(results);
   },
 };
+
+/** Many nodes on few cores may not keep the timing. They are then measured with the default one. */
+async function measureOrRelax(bench, contender, nodes) {
+  const use = (each) =>
+    Cluster.use(each, nodes, (cluster) => measureSize(cluster, bench.durations));
+  try {
+    return await use(contender);
+  } catch (error) {
+    if (!(error instanceof Unsteady)) throw error;
+    bench.note(`${nodes} nodes: ${error.message}, so rtcast has its default timing there.`);
+    return use(rtcast(bench));
+  }
+}
 
 async function measureSize(cluster, durations) {
   await cluster.form();
