@@ -13,11 +13,15 @@ export function payloadOf(request: LineRequest, key: string): string | Uint8Arra
   }
   if (text && text !== true) throw badCommand(`give the data as "${key}" or as "base64", not both`);
   if (typeof base64 !== 'string') throw badCommand('"base64" takes the data itself, as a string');
-  // The decoder skips what it does not understand, which would send other bytes than were meant.
-  const bytes = Buffer.from(base64, 'base64');
+  return fromBase64(base64);
+}
+
+export function fromBase64(text: unknown): Uint8Array {
+  // The decoder skips what it does not understand, which would give other bytes than were meant.
+  const bytes = Buffer.from(typeof text === 'string' ? text : '', 'base64');
   const encoded = bytes.toString('base64');
-  if (encoded === base64 || encoded.replaceAll('=', '') === base64) return bytes;
-  throw badCommand(`${show(base64)} is not base64`);
+  if (encoded === text || encoded.replaceAll('=', '') === text) return bytes;
+  throw badCommand(`${show(text)} is not base64`);
 }
 
 export function nameOf(request: LineRequest, key: string, what: string): string {

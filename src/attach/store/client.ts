@@ -1,5 +1,6 @@
 import type { ClusterNode } from '../../api/node.js';
 import { show } from '../../config/bad-value.js';
+import { badCommand } from '../../lines/fields.js';
 import type { LineEvent, LineSource } from '../../services/line-service.js';
 import type {
   Entry,
@@ -8,7 +9,7 @@ import type {
   StoreSnapshot,
   Watch,
 } from '../../services/store/index.js';
-import { badCommand, withValue } from './fields.js';
+import { withValue } from './fields.js';
 import { Turns } from './turns.js';
 
 const PAGE_ENTRIES = 1000;

@@ -1,12 +1,8 @@
 import { isTable, show } from '../../config/bad-value.js';
 import { closest } from '../../config/suggest.js';
-import { RtcastError } from '../../errors.js';
+import { badCommand, fromBase64 } from '../../lines/fields.js';
 import type { LineRequest } from '../../services/line-service.js';
 import type { Value } from '../../services/store/index.js';
-
-export function badCommand(why: string): RtcastError {
-  return new RtcastError('bad_command', why);
-}
 
 /** The store checks their values. */
 export function pick<Options>(request: LineRequest, names: readonly string[]): Options {
@@ -55,12 +51,4 @@ export function withValue<Fields extends { readonly value: Value | null }>(field
   return value instanceof Uint8Array
     ? { ...rest, base64: Buffer.from(value).toString('base64') }
     : fields;
-}
-
-function fromBase64(text: unknown): Uint8Array {
-  // The decoder skips what it does not understand, which would store other bytes than were meant.
-  const bytes = Buffer.from(typeof text === 'string' ? text : '', 'base64');
-  const encoded = bytes.toString('base64');
-  if (encoded === text || encoded.replaceAll('=', '') === text) return bytes;
-  throw badCommand(`${show(text)} is not base64`);
 }

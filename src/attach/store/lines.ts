@@ -7,6 +7,7 @@ import type {
   LineService,
   LineSource,
 } from '../../services/line-service.js';
+import { badCommand } from '../../lines/fields.js';
 import type { Condition, ListOptions, SnapshotOptions, Store } from '../../services/store/index.js';
 import type {
   StoreWriteOptions,
@@ -15,7 +16,7 @@ import type {
   Written,
 } from '../../services/store/index.js';
 import { Client } from './client.js';
-import { badCommand, pick, refuseNearMisses, toValue, valueIn, withValue } from './fields.js';
+import { pick, refuseNearMisses, toValue, valueIn, withValue } from './fields.js';
 
 const WAITING = ['wait', 'timeout'];
 const WRITING = ['consistency', 'id', 'after', ...WAITING];
