@@ -69,18 +69,8 @@ static void take(const char* line) {
 }
 
 static void receive_messages(void) {
-  static char text[1 << 18];
-  static size_t kept;
-  const ssize_t length = read(fd, text + kept, sizeof text - kept);
-  require(length > 0, "read");
-  char* const end = text + kept + length;
-  char* line = text;
-  for (char* newline; (newline = memchr(line, '\n', end - line)); line = newline + 1) {
-    *newline = '\0';
-    take(line);
-  }
-  kept = end - line;
-  memmove(text, line, kept);
+  static struct Lines events = {.take = take};
+  require(read_lines(fd, &events), "read");
 }
 
 int main(int count, char** arguments) {

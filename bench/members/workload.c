@@ -122,25 +122,25 @@ static void obey(const char* line) {
 }
 
 // False at the end of the input.
-static bool read_commands(void) {
-  static char text[4096];
-  static size_t kept;
-  const ssize_t length = read(STDIN_FILENO, text + kept, sizeof text - kept);
+bool read_lines(int fd, struct Lines* lines) {
+  char* const text = lines->text;
+  const ssize_t length = read(fd, text + lines->kept, sizeof lines->text - lines->kept);
   if (length <= 0) return false;
-  char* const end = text + kept + length;
+  char* const end = text + lines->kept + length;
   char* line = text;
   for (char* newline; (newline = memchr(line, '\n', end - line)); line = newline + 1) {
     *newline = '\0';
-    obey(line);
+    lines->take(line);
   }
-  kept = end - line;
-  memmove(text, line, kept);
+  lines->kept = end - line;
+  memmove(text, line, lines->kept);
   return true;
 }
 
 void run_workload(uint32_t id, struct Transport given) {
   own_id = id;
   transport = given;
+  static struct Lines commands = {.take = obey};
   struct pollfd watched[] = {{transport.fd, POLLIN, 0}, {STDIN_FILENO, POLLIN, 0}};
   for (;;) {
     if (poll(watched, 2, send_due() ? -1 : kRetryMs) < 0) {
@@ -148,6 +148,6 @@ void run_workload(uint32_t id, struct Transport given) {
       continue;
     }
     if (watched[0].revents) transport.receive();
-    if (watched[1].revents && !read_commands()) return;
+    if (watched[1].revents && !read_lines(STDIN_FILENO, &commands)) return;
   }
 }

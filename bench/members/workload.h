@@ -29,6 +29,15 @@ struct Transport {
   void (*receive)(void);
 };
 
+struct Lines {
+  void (*take)(const char* line);
+  size_t kept;
+  char text[1 << 18];
+};
+
+// Reads once, and passes on each line that is whole. False when the input has ended or failed.
+bool read_lines(int fd, struct Lines* lines);
+
 // Returns when standard input ends.
 void run_workload(uint32_t id, struct Transport transport);
 

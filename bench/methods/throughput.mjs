@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { corosync, WIDE_WINDOW } from '../contenders/corosync.mjs';
-import { LINK_RATE, rtcast } from '../contenders/rtcast.mjs';
+import { LINK_RATE } from '../contenders/rtcast.mjs';
 
 export const SIZES = [
   { name: '64 bytes', bytes: 64 },
@@ -36,10 +36,8 @@ async function throughputBySize(cluster, durations) {
 }
 
 /** Corosync gets the better of its default window and a wide one, for each size. */
-export async function compareThroughput(bench, rtcastSettings, corosyncSettings) {
-  const results = {
-    rtcast: await bench.measure(rtcast(bench, rtcastSettings), 3, throughputBySize),
-  };
+export async function compareThroughput(bench, ours, corosyncSettings) {
+  const results = { rtcast: await bench.measure(ours, 3, throughputBySize) };
   for (const totem of [{}, WIDE_WINDOW]) {
     const contender = corosync(bench, { ...corosyncSettings, totem });
     const rates = await bench.measure(contender, 3, throughputBySize);

@@ -1,11 +1,11 @@
 // Like for like with Corosync's process groups: a daemon on each of three hosts, and a C client
 // that speaks to it over a local socket. Latency and throughput are measured as in their own parts.
 // For the join, 49 clients over the three nodes are in a group, and a fiftieth joins and leaves.
-import { corosync, WIDE_WINDOW } from '../contenders/corosync.mjs';
+import { corosync } from '../contenders/corosync.mjs';
 import { rtcastSocket } from '../contenders/socket.mjs';
 import { groupJoin, MEMBERS, MODES } from '../methods/group-join.mjs';
 import { latencyAt1kHz } from '../methods/latency.mjs';
-import { flood, SIZES } from '../methods/throughput.mjs';
+import { compareThroughput, SIZES } from '../methods/throughput.mjs';
 import { atMost, pick, ratioTo, row } from '../support/rows.mjs';
 
 /** What the Flush thesis reports as the median. */
@@ -17,8 +17,7 @@ export async function measure(bench) {
   const rtcast = rtcastSocket(bench);
   const joins = await bench.measure(rtcast, 3, groupJoin);
   const latency = await bench.compare({ rtcast, corosync: corosync(bench) }, 3, latencyAt1kHz, 1);
-  const wide = corosync(bench, { totem: WIDE_WINDOW });
-  const rates = await bench.compare({ rtcast, narrow: corosync(bench), wide }, 3, throughputBySize);
+  const rates = await compareThroughput(bench, rtcast, {});
   bench.note(`The ${MEMBERS} members are connections of the benchmark's one process.`);
   return [
     ...MODES.flatMap((mode) => [
@@ -34,25 +33,7 @@ export async function measure(bench) {
       row(`64 bytes at 1 kHz, ${share}`, 'µs', pick(latency, share), ratioTo('corosync')),
     ),
     ...SIZES.map(({ name, bytes }) =>
-      row(
-        `All sending, ${name}`,
-        'msg/s',
-        withBetterWindow(pick(rates, bytes)),
-        ratioTo('corosync'),
-      ),
+      row(`All sending, ${name}`, 'msg/s', pick(rates, bytes), ratioTo('corosync')),
     ),
   ];
-}
-
-function withBetterWindow({ rtcast, ...windows }) {
-  const rates = Object.values(windows);
-  return { rtcast, corosync: rates.length > 0 ? Math.max(...rates) : undefined };
-}
-
-/** Named as the method of the part `throughput`, whose figures for Corosync it thereby shares. */
-async function throughputBySize(cluster, durations) {
-  await cluster.form();
-  const rates = {};
-  for (const { bytes } of SIZES) rates[bytes] = await flood(cluster, durations.throughput, bytes);
-  return rates;
 }

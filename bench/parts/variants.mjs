@@ -22,7 +22,7 @@ export const udp = {
 async function compare(bench, ours, theirs) {
   const contenders = { rtcast: rtcast(bench, ours), corosync: corosync(bench, theirs) };
   const latencies = await bench.compare(contenders, 3, latencyAt1kHz, 1);
-  const rates = await compareThroughput(bench, ours, theirs);
+  const rates = await compareThroughput(bench, contenders.rtcast, theirs);
   const ratio = ratioTo('corosync');
   return [
     ...['p50', 'p99'].map((share) => row(`latency, ${share}`, 'µs', pick(latencies, share), ratio)),
